@@ -1,0 +1,3 @@
+from stringbound.errors import StringboundError
+
+__all__ = ["StringboundError"]

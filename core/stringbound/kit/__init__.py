@@ -1,0 +1,1 @@
+"""What several plugins and the command line share: tables, geometry, drawing and export."""

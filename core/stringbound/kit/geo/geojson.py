@@ -1,0 +1,125 @@
+"""Reading GeoJSON, including the forms that came before its standard."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from stringbound.errors import StringboundError
+from stringbound.kit.geo.features import Features
+from stringbound.kit.geo.units import Convention
+
+_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e\x1a]*")
+
+
+def load(path: Path) -> Any:
+    """A file's JSON document, or a list of them when it has one a line."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise StringboundError(f"{path} cannot be read: {error.strerror}.") from None
+    try:
+        text = raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    decoder = json.JSONDecoder(strict=False)
+    documents: list[Any] = []
+    end = 0
+    try:
+        while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
+            document, end = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        raise StringboundError(
+            f"{path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
+            "Give GeoJSON, a shapefile or a GeoPackage."
+        ) from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def parse(document: Any, name: str) -> Features:
+    """The features of a collection, a list, one feature or one geometry."""
+    items, stated = document, None
+    if isinstance(document, Mapping):
+        if document.get("type") == "Topology" or "spatialReference" in document:
+            flavour = "TopoJSON" if "arcs" in document else "Esri JSON"
+            raise StringboundError(f"{name} is {flavour}, not GeoJSON. Export it as GeoJSON.")
+        items, stated = document.get("features", [document]), _stated(document.get("crs"), name)
+    if not isinstance(items, list | tuple) or not all(isinstance(i, Mapping) for i in items):
+        raise StringboundError(
+            f"{name} is not GeoJSON. Give a FeatureCollection, a Feature or a geometry."
+        )
+    geometries, records = [], []
+    for number, item in enumerate(items, start=1):
+        is_feature = item.get("type") == "Feature" or "geometry" in item
+        where = f"{name}, feature {number}"
+        geometries.append(_geometry(item.get("geometry") if is_feature else item, where))
+        properties = item.get("properties")
+        record = dict(properties) if isinstance(properties, Mapping) else {}
+        if "id" in item:
+            # A feature's own id is often just its position, so named attributes come first.
+            record.setdefault("feature id", item["id"])
+        records.append(record)
+    columns = dict.fromkeys(key for record in records for key in record)
+    attributes = {key: [record.get(key) for record in records] for key in columns}
+    return Features(name, geometries, Convention.GEOJSON, stated, attributes)
+
+
+def _stated(member: Any, name: str) -> object:
+    if not member or isinstance(member, str):
+        return member or None
+    properties = member.get("properties") if isinstance(member, Mapping) else None
+    if isinstance(properties, Mapping):
+        for key in ("name", "code", "urn"):
+            if properties.get(key):
+                return properties[key]
+    raise StringboundError(f'{name}: its "crs" member names no system. Remove it, and give --crs.')
+
+
+def _geometry(geometry: Any, where: str) -> shapely.Geometry | None:
+    if not geometry:
+        return None
+    kind = geometry.get("type") if isinstance(geometry, Mapping) else None
+    try:
+        if kind == "GeometryCollection":
+            members = [_geometry(member, where) for member in geometry["geometries"]]
+            return shapely.GeometryCollection([m for m in members if m is not None])  # type: ignore[misc]
+        if isinstance(kind, str) and kind in _BUILDERS:
+            coordinates = geometry["coordinates"]
+            if coordinates is None or not len(coordinates):
+                return None
+            with np.errstate(invalid="ignore"):
+                return _BUILDERS[kind](coordinates)
+    except (LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
+        raise StringboundError(
+            f"{where}: the coordinates of this {kind} are malformed. "
+            "Check their nesting, and that each position is [x, y] in numbers."
+        ) from None
+    found = f"{kind!r} is not a GeoJSON geometry type" if kind else 'no geometry "type"'
+    raise StringboundError(f"{where}: {found}. Give GeoJSON with Polygons or Points.")
+
+
+def _positions(positions: Any) -> list[tuple[float, float]]:
+    if any(isinstance(position, str) for position in positions):
+        raise TypeError
+    return [(float(position[0]), float(position[1])) for position in positions]
+
+
+def _polygon(rings: Any) -> shapely.Polygon:
+    # Padding closes an open ring, and lets one that is too short be repaired like any other flaw.
+    shell, *holes = [ring + ring[:1] * (4 - len(ring)) for ring in map(_positions, rings)] or [[]]
+    return shapely.Polygon(shell, [hole for hole in holes if hole])
+
+
+_BUILDERS: dict[str, Any] = {
+    "Point": lambda position: shapely.Point(*_positions([position])),
+    "MultiPoint": lambda positions: shapely.MultiPoint(_positions(positions)),
+    "LineString": lambda positions: shapely.LineString(_positions(positions)),
+    "MultiLineString": lambda lines: shapely.MultiLineString([*map(_positions, lines)]),
+    "Polygon": _polygon,
+    "MultiPolygon": lambda polygons: shapely.MultiPolygon([*map(_polygon, polygons)]),
+}

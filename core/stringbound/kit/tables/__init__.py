@@ -1,0 +1,26 @@
+"""One reader for every table: CSV, TSV and workbooks as people save them, and data in memory."""
+
+from stringbound.kit.tables.join import join_numbers
+from stringbound.kit.tables.matrix import Matrix, read_matrix
+from stringbound.kit.tables.numerals import Kind
+from stringbound.kit.tables.pairs import Pairs, read_pairs
+from stringbound.kit.tables.reading import read_table
+from stringbound.kit.tables.symbols import SymbolRows, read_symbols
+from stringbound.kit.tables.table import Labels, Table
+from stringbound.kit.tables.words import X_NAMES, Y_NAMES
+
+__all__ = [
+    "X_NAMES",
+    "Y_NAMES",
+    "Kind",
+    "Labels",
+    "Matrix",
+    "Pairs",
+    "SymbolRows",
+    "Table",
+    "join_numbers",
+    "read_matrix",
+    "read_pairs",
+    "read_symbols",
+    "read_table",
+]

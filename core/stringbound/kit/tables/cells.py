@@ -1,0 +1,115 @@
+"""How one column is stored. Storage only speeds things up; the rules are in `Table`."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from stringbound.kit.output import unguard
+from stringbound.kit.tables.numerals import Floats
+
+Indices = NDArray[np.intp]
+
+
+class Cells(Protocol):
+    def values(self) -> Sequence[Any]: ...
+
+    def take(self, rows: slice | Indices) -> "Cells": ...
+
+    def blanks(self) -> NDArray[np.bool_]: ...
+
+    def factorize(self) -> tuple[list[Any], Indices]:
+        """The distinct values in order of first appearance, and each row's place among them."""
+
+    def floats(self, mark: str | None) -> Floats | None:
+        """The numbers, if all are plain ones with no mark or separator but this decimal mark."""
+
+
+def text_of(value: object) -> str:
+    """A cell as a person reads it: trimmed, 7 rather than 7.0, and blank where it is missing."""
+    if isinstance(value, str):
+        return unguard(unicodedata.normalize("NFC", value.strip()))
+    if isinstance(value, float):
+        return "" if value != value else str(value).removesuffix(".0")
+    if value is None or type(value).__name__ in {"NAType", "NaTType"}:
+        return ""
+    return str(value)
+
+
+def factorize(values: Sequence[Any]) -> tuple[list[Any], Indices]:
+    places = {value: place for place, value in enumerate(dict.fromkeys(values))}
+    return list(places), np.fromiter(map(places.__getitem__, values), np.intp, len(values))
+
+
+@attrs.frozen(eq=False)
+class ListCells:
+    """Texts, or any Python values."""
+
+    data: Sequence[Any]
+
+    def values(self) -> Sequence[Any]:
+        return self.data
+
+    def take(self, rows: slice | Indices) -> Cells:
+        if isinstance(rows, slice):
+            return ListCells(self.data[rows])
+        return ListCells([self.data[row] for row in rows.tolist()])
+
+    def blanks(self) -> NDArray[np.bool_]:
+        return np.array([not text_of(value) for value in self.data], dtype=bool)
+
+    def factorize(self) -> tuple[list[Any], Indices]:
+        return factorize(self.data)
+
+    def floats(self, mark: str | None) -> Floats | None:
+        data = self.data
+        try:
+            joined = "".join(data)
+        except TypeError:
+            if any(isinstance(value, str) for value in data):
+                return None
+        else:
+            if "_" in joined or ("." in joined and mark != "."):
+                return None
+            if mark == ",":
+                data = [text.replace(",", ".") for text in data]
+        try:
+            return np.fromiter(map(float, data), np.float64, len(data))
+        except (TypeError, ValueError, OverflowError):
+            return None
+
+
+@attrs.frozen(eq=False)
+class ArrayCells:
+    """A numeric array, which belongs to the caller."""
+
+    data: NDArray[Any]
+
+    def values(self) -> Sequence[Any]:
+        return list(self.data.tolist())
+
+    def take(self, rows: slice | Indices) -> Cells:
+        return ArrayCells(self.data[rows])
+
+    def blanks(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isnan(self.data))
+
+    def factorize(self) -> tuple[list[Any], Indices]:
+        distinct, first, codes = np.unique(self.data, return_index=True, return_inverse=True)
+        order = np.argsort(first)
+        return distinct[order].tolist(), np.argsort(order)[codes]
+
+    def floats(self, mark: str | None) -> Floats | None:
+        return read_only(self.data)
+
+
+def read_only(array: NDArray[Any]) -> Floats:
+    """The array as float64: a copy, or else a view through which the original cannot change."""
+    if array.dtype != np.float64:
+        return array.astype(np.float64)
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,76 @@
+"""Tables that are already in memory: data frames, known by their methods, and mappings."""
+
+from collections.abc import Collection, Mapping, Set
+from typing import Any
+
+import numpy as np
+
+from stringbound.errors import StringboundError
+from stringbound.kit.tables.cells import ArrayCells, Cells, ListCells, text_of
+from stringbound.kit.tables.table import Table
+from stringbound.kit.tables.words import quoted
+
+
+def is_frame(source: object) -> bool:
+    return hasattr(source, "columns") or hasattr(source, "to_frame")
+
+
+def is_sequence(source: object) -> bool:
+    if isinstance(source, str | bytes | Mapping | Set) or getattr(source, "ndim", 1) == 0:
+        return False
+    return hasattr(source, "__len__")
+
+
+def read_memory(source: Any, name: str) -> Table:
+    index: list[tuple[Any, Any]] = []
+    if isinstance(source, Mapping):
+        columns = list(source.items())
+    elif not is_frame(source):
+        raise StringboundError(
+            f"{name} must be a path, a data frame or a mapping of names to columns, "
+            f"not {type(source).__name__}."
+        )
+    elif hasattr(source, "iloc"):
+        frame = source.to_frame() if source.ndim == 1 else source
+        columns, labels = list(frame.items()), frame.index
+        if labels.names != [None] or not _counts_from_zero(labels):
+            index = [(key, labels.get_level_values(i)) for i, key in enumerate(labels.names)]
+    else:
+        frame = source if hasattr(source, "columns") else source.to_frame()
+        columns = [(key, frame[key]) for key in getattr(frame, "column_names", frame.columns)]
+
+    columns = index + columns
+    for key, values in columns:
+        if not is_sequence(values):
+            raise StringboundError(f"{name}, column {quoted(key)}: give a list of cells.")
+        if len(values) != len(columns[0][1]):
+            raise StringboundError(
+                f"{name}: column {quoted(key)} has {len(values)} cells, but "
+                f"{quoted(columns[0][0])} has {len(columns[0][1])}. Make them equally long."
+            )
+    return Table(
+        name=name,
+        columns=tuple(text_of(key) for key, _ in columns),
+        has_header=True,
+        cells=tuple(cells_of(values) for _, values in columns),
+        lines=range(1, len(columns[0][1]) + 1 if columns else 1),
+        places=range(1, len(columns) + 1),
+        keys=tuple(key for key, _ in columns),
+        index_columns=len(index),
+    )
+
+
+def _counts_from_zero(index: Any) -> bool:
+    return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+
+
+def cells_of(values: Collection[Any]) -> Cells:
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and not hasattr(values, "recordmask"):
+        array = np.asarray(values)
+        if array.ndim == 1:
+            return ArrayCells(array)
+    for method in ("to_pylist", "tolist"):
+        if hasattr(values, method):
+            return ListCells(getattr(values, method)())
+    return ListCells(list(values))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stringbound.errors import StringboundError
 from stringbound.kit.geo.files import GDAL, SIDECARS, split_layer
-from stringbound.kit.geo.layers import Shapes, listed
+from stringbound.kit.geo.layers import Shapes, numbered
 from stringbound.kit.geo.units import Convention, settle_system
 
 Kind = Literal["Point", "Polygon"]
@@ -50,9 +50,9 @@ class Features:
             )
         notes = []
         if blank := (np.setdiff1d(np.arange(len(self.geometries)), owners) + 1).tolist():
-            notes.append(f"{self.name}: left out {listed(blank)} with no geometry.")
+            notes.append(f"{self.name}: left out {numbered(blank)} with no geometry.")
         if others:
-            where = listed((owners[~wanted] + 1).tolist())
+            where = numbered((owners[~wanted] + 1).tolist())
             notes.append(f"{self.name}: left out the {others} of {where}; only {kind}s count.")
         return shapely.force_2d(parts[wanted]), owners[wanted], notes
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +87,7 @@ def _geometry(geometry: Any, where: str) -> shapely.Geometry | None:
     try:
         if kind == "GeometryCollection":
             members = [_geometry(member, where) for member in geometry["geometries"]]
-            return shapely.GeometryCollection([m for m in members if m is not None])  # type: ignore[misc]
+            return shapely.GeometryCollection([m for m in members if m is not None])
         if isinstance(kind, str) and kind in _BUILDERS:
             coordinates = geometry["coordinates"]
             if coordinates is None or not len(coordinates):
@@ -115,7 +115,7 @@ def _polygon(rings: Any) -> shapely.Polygon:
     return shapely.Polygon(shell, [hole for hole in holes if hole])
 
 
-_BUILDERS: dict[str, Any] = {
+_BUILDERS: dict[str, Callable[[Any], shapely.Geometry]] = {
     "Point": lambda position: shapely.Point(*_positions([position])),
     "MultiPoint": lambda positions: shapely.MultiPoint(_positions(positions)),
     "LineString": lambda positions: shapely.LineString(_positions(positions)),

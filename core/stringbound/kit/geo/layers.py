@@ -65,7 +65,7 @@ class Polygons:
 Layer: TypeAlias = Points | Polygons
 
 
-def listed(numbers: Sequence[int]) -> str:
+def numbered(numbers: Sequence[int]) -> str:
     """Features by number, for a message: "feature 3", or "7 features (3, 4, 9, ...)"."""
     distinct = sorted(set(numbers))
     if len(distinct) == 1:

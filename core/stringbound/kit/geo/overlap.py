@@ -4,8 +4,8 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.kit.geo.frame import Frame, check_alike
-from stringbound.kit.geo.layers import Floats, Layer, Points, Polygons
-from stringbound.kit.geo.systems import convert, is_geographic, to_lonlat
+from stringbound.kit.geo.layers import Floats, Layer, Points
+from stringbound.kit.geo.systems import convert, earth_centred, is_geographic, to_lonlat
 
 _REGION_MARGIN = 0.1  # Of a region's size: poles may stand just outside its fence.
 _NEARBY_SIZES = 5.0
@@ -34,23 +34,37 @@ def check_overlap(frame: Frame | None, a: Layer, b: Layer) -> None:
 
 
 def _meet(frame: Frame, a: Layer, b: Layer) -> bool:
-    first, second = _on_plane(frame, a), _on_plane(frame, b)
-    if not (len(first) and len(second)):
+    # Boxes in space come first, because a plane tears apart what is on the far side of the earth.
+    first, second = _in_space(a), _in_space(b)
+    nearby = _NEARBY_SIZES * max(_size(first), _size(second))
+    if _gap(first, second) > max(nearby, _ALWAYS_NEARBY[frame.unit]):
         return False
-    low = np.maximum(first.min(axis=0), second.min(axis=0))
-    high = np.minimum(first.max(axis=0), second.max(axis=0))
-    gap = float(np.hypot(*np.maximum(low - high, 0)))
-    size = float(np.ptp(first, axis=0).max())
     if isinstance(a, Points):
-        # Far from the centre the plane stretches a layer, which is measured in its own instead.
-        size = max(size, float(np.ptp(_on_plane(Frame.around(b), b), axis=0).max()))
-        return gap <= max(_NEARBY_SIZES * size, _ALWAYS_NEARBY[frame.unit])
-    if isinstance(b, Polygons) and gap == 0:
-        import shapely
+        return True
+    first, second = _on_plane(frame, a), _on_plane(frame, b)
+    if isinstance(b, Points):
+        return _gap(first, second) <= _REGION_MARGIN * _size(first)
 
-        tree = shapely.STRtree(frame.project(b))
-        return bool(tree.query(frame.project(a), predicate="intersects").size)
-    return isinstance(b, Points) and gap <= _REGION_MARGIN * size
+    import shapely
+
+    return _gap(first, second) == 0 and bool(
+        shapely.STRtree(frame.project(b)).query(frame.project(a), predicate="intersects").size
+    )
+
+
+def _size(points: Floats) -> float:
+    return float(np.ptp(points, axis=0).max())
+
+
+def _gap(first: Floats, second: Floats) -> float:
+    """The distance between two bounding boxes."""
+    low = np.maximum(first.min(axis=0), second.min(axis=0, initial=np.inf))
+    high = np.minimum(first.max(axis=0), second.max(axis=0, initial=-np.inf))
+    return float(np.linalg.norm(np.maximum(low - high, 0)))
+
+
+def _in_space(layer: Layer) -> Floats:
+    return layer.xy if layer.crs is None else earth_centred(to_lonlat(layer.xy, layer.crs))
 
 
 def _on_plane(frame: Frame, layer: Layer) -> Floats:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -15,13 +15,11 @@ from stringbound.kit.geo.files import SIDECARS, is_gis_file
 from stringbound.kit.geo.layers import Points
 from stringbound.kit.geo.units import Convention, settle_system
 from stringbound.kit.tables import Table, read_table
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+from stringbound.kit.tables.words import is_nameless, listed, names_ids, quoted
 
 _LONLAT = (
-    ("lon", "longitude", "long", "lng", "lon dd", "decimal longitude"),
-    ("lat", "latitude", "lat dd", "decimal latitude"),
+    ("lon", "longitude", "long", "lng", "decimal longitude"),
+    ("lat", "latitude", "decimal latitude"),
 )
 _PLAIN = (
     ("x", "easting", "east", "x coord", "x coordinate", "coord x", "point x", "utm x"),
@@ -29,6 +27,7 @@ _PLAIN = (
 )
 _IDS = ("id", "name", "label", "site", "site id", "point id", "feature id", "fid", "objectid")
 _WEIGHTS = ("weight", "weights", "mass", "demand", "population", "pop", "importance")
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _](?:m|km|ft|dd|deg|wgs84)$", re.IGNORECASE)
 
 
 def has_coordinates(table: Table) -> bool:
@@ -53,32 +52,38 @@ def read_points(
     is_sidecar = is_path and str(source).lower().endswith(SIDECARS)
     if is_gis_file(source) or is_sidecar or is_geometry(source):
         points = _from_features(source, name, crs)
-    elif isinstance(source, Table):
-        points = _from_table(source, crs)
     elif is_path or isinstance(source, Mapping) or hasattr(source, "columns"):
-        points = _from_table(read_table(source, name=name), crs)
+        points = _from_table(read_table(source, name=name, header=None), crs)
     else:
-        points = _from_table(_array_table(source, name), crs)  # type: ignore[arg-type]
+        points = _from_table(_array_table(source, name), crs)
     points = _with_ids(points)
     return _with_weights(points, weight) if weighted else points
 
 
-def _axes(table: Table) -> tuple[str, str, Convention] | None:
+def _find(table: Table, *aliases: str) -> int | None:
+    """As `Table.find`, but a header may end in a unit."""
+    bare = tuple(_UNIT.sub("", header) for header in table.columns)
+    column = table.find(*aliases)
+    return attrs.evolve(table, columns=bare).find(*aliases) if column is None else column
+
+
+def _axes(table: Table) -> tuple[int, int, Convention] | None:
     for (across, up), convention in ((_LONLAT, Convention.LONLAT), (_PLAIN, Convention.PLAIN)):
-        x, y = table.find(*across), table.find(*up)
+        x, y = _find(table, *across), _find(table, *up)
         if x is not None and y is not None:
             return x, y, convention
     return None
 
 
 def _from_table(table: Table, crs: object) -> Points:
+    if not table.has_header and len(table.columns) == 2:
+        table = attrs.evolve(table, columns=("x", "y"))
     if (axes := _axes(table)) is None:
+        found = f"its columns are {listed(table.columns)}" if table.has_header else "no header"
         raise StringboundError(
-            f"{table.name} has no coordinates among its columns ({_some(table.columns)}). "
-            "Name them x and y, or lon and lat, in a header."
+            f"{table.name}: cannot tell which columns are coordinates ({found}). "
+            "Name them x and y, or lon and lat."
         )
-    if not len(table):
-        raise StringboundError(f"{table.name} holds no points. Add a row for each.")
     x, y, convention = axes
     xy = np.column_stack([table.numbers(x), table.numbers(y)])
     system, notes = settle_system(
@@ -87,7 +92,7 @@ def _from_table(table: Table, crs: object) -> Points:
     return Points(table.name, xy, system, table=table, notes=(*table.notes, *notes))
 
 
-def _array_table(source: ArrayLike, name: str) -> Table:
+def _array_table(source: object, name: str) -> Table:
     try:
         numbers = np.asarray(source, dtype=np.float64)
     except (TypeError, ValueError):
@@ -107,8 +112,7 @@ def _from_features(source: object, name: str, crs: object) -> Points:
     system, system_notes = features.system(parts, owners, crs)
     table = None
     if features.attributes:
-        columns = {key: [cells[i] for i in owners] for key, cells in features.attributes.items()}
-        table = read_table(columns, name=features.name)
+        table = read_table(features.attributes, name=features.name).take(owners)
         if (np.diff(owners) == 0).any():
             notes.append(f"{features.name}: each point of a MultiPoint has its feature's values.")
     xy = shapely.get_coordinates(parts)
@@ -119,37 +123,41 @@ def _with_ids(points: Points) -> Points:
     table = points.table
     if table is None:
         return points
-    columns = [column for alias in _IDS if (column := table.find(alias)) is not None]
+    columns = [column for alias in _IDS if (column := _find(table, alias)) is not None]
+    columns += [column for column in range(len(table.columns))[:1] if names_ids(table.columns[0])]
     for column in columns:
-        try:
-            return attrs.evolve(points, ids=list(table.labels(column, unique=True).names))
-        except StringboundError:
-            continue
+        ids = table.texts(column)
+        if all(ids) and len(set(ids)) == len(ids):
+            return attrs.evolve(points, ids=ids)
     if not columns:
         return points
-    note = f'{points.name}: column "{columns[0]}" has blanks or repeats, so it is not used as ids.'
-    return attrs.evolve(points, notes=(*points.notes, note))
+    title = table.title(columns[0])
+    return _noting(points, f"column {title} has blanks or repeats, so it is not used as ids.")
 
 
 def _with_weights(points: Points, weight: str | None) -> Points:
     table = points.table
     if table is None:
         if weight is not None:
-            raise StringboundError(f'{points.name} has no attributes, so no column "{weight}".')
+            raise StringboundError(
+                f"{points.name} has no attributes, so no column {quoted(weight)}. Add it."
+            )
         return points
-    column = table.find(*_WEIGHTS) if weight is None else table.require(weight)
+    column = _find(table, *_WEIGHTS) if weight is None else table.require(weight)
     if column is not None:
         return attrs.evolve(points, weights=table.numbers(column, kind="nonnegative"))
-    known = {table.find(alias) for aliases in (*_LONLAT, *_PLAIN, _IDS) for alias in aliases}
-    numeric = [c for c in table.columns if c and c not in known and table.is_numeric(c)]
+    known = {_find(table, alias) for aliases in (*_LONLAT, *_PLAIN, _IDS) for alias in aliases}
+    numeric = [
+        header
+        for column, header in enumerate(table.columns)
+        if not (column in known or is_nameless(header) or names_ids(header))
+        and table.is_numeric(column)
+    ]
     if not numeric:
         return points
-    note = (
-        f"{points.name} has no weight column, so each point weighs 1. "
-        f"Not used as weights: {_some(numeric)}."
-    )
-    return attrs.evolve(points, notes=(*points.notes, note))
+    unused = listed(numeric, 8)
+    return _noting(points, f"no column is called weight, so each point weighs 1. Unused: {unused}.")
 
 
-def _some(columns: list[str] | tuple[str, ...]) -> str:
-    return ", ".join(f'"{column}"' for column in columns[:8]) + (", ..." * (len(columns) > 8))
+def _noting(points: Points, note: str) -> Points:
+    return attrs.evolve(points, notes=(*points.notes, f"{points.name}: {note}"))

@@ -9,7 +9,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.kit.geo.features import read_features
-from stringbound.kit.geo.layers import Polygons, Shapes, listed
+from stringbound.kit.geo.layers import Polygons, Shapes, numbered
 from stringbound.kit.geo.systems import is_geographic, unwrap
 
 _SLIGHT = 1e-3  # The share of its area by which repair may change a polygon unasked.
@@ -41,9 +41,9 @@ def read_polygons(source: object, *, name: str, crs: object = None, repair: bool
     if empty.all():
         raise StringboundError(f"{name}: its polygons have no area. Check their coordinates.")
     if repaired := (owners[flawed[~empty[flawed]]] + 1).tolist():
-        notes.append(f"{name}: repaired the invalid outline of {listed(repaired)}.")
+        notes.append(f"{name}: repaired the invalid outline of {numbered(repaired)}.")
     if collapsed := (owners[empty] + 1).tolist():
-        notes.append(f"{name}: left out polygons with no area in {listed(collapsed)}.")
+        notes.append(f"{name}: left out polygons with no area in {numbered(collapsed)}.")
 
     parts, owners = parts[~empty], owners[~empty]
     groups = np.split(parts, np.flatnonzero(np.diff(owners)) + 1)

@@ -79,7 +79,7 @@ triangles = st.lists(st.tuples(cell, cell), min_size=3, max_size=3).map(shapely.
 @given(
     st.lists(boxes | triangles.filter(lambda t: t.area > 0), min_size=1, max_size=6),
     st.tuples(cell, cell),
-    st.sampled_from([(1.0, 0.0), (0.1, 0.0), (20.0, 5_454_000.0)]),
+    st.sampled_from([(1.0, 0.0), (0.1, 0.0), (20.0, 5_454_000.0), (0.3, 481_000.7)]),
 )
 def test_agrees_with_shapely_on_lattices(shapes, site, placing):
     def place(xy):

@@ -72,7 +72,8 @@ class Walls:
             doubtful = np.arange(len(targets))
         else:
             ray, depth = _crossings(corners, self._is_wall.take(near, axis=0).ravel(), rays)
-            slack = _SLACK * (reach + self._widest) ** 2
+            # Far from the origin, the coordinates themselves are coarser.
+            slack = _SLACK * (reach + self._widest) * (reach + self._widest + abs(site) / 10)
             seen[ray.compress(depth > slack)] = False
             doubtful = ray[np.abs(depth) <= slack]
         if len(doubtful):

@@ -45,13 +45,14 @@ def test_a_map_shows_each_layer_where_it_belongs():
 
 @pytest.mark.parametrize(
     ("picks", "numbers"),
-    [([], []), ([(1, 1)] * 3, ["1", "2, 3"]), ([(i, 0) for i in range(101)], [])],
+    [([], []), ([(1, 1)] * 3, ["1", "2", "3"]), ([(i, 0) for i in range(101)], [])],
 )
 def test_numbering(tmp_path, picks, numbers):
     with figure() as picture:
         axes = draw_map(picture, title="", picks=picks)
         save(picture, tmp_path / "map.svg")
     assert texts(axes) == numbers
+    assert len({text.get_position() for text in axes.texts}) == len(numbers)
 
 
 @pytest.mark.parametrize(

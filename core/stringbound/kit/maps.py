@@ -25,8 +25,10 @@ Floats = NDArray[np.float64]
 
 _MOST_NUMBERED = 100
 _MOST_AS_VECTORS = 5_000  # Beyond this many marks, SVG and PDF hold them as an image.
-_LONG_SIDE = 7.6  # Inches.
-_SHADES = ("#fbf9ee", "#e6f1c9", "#b3dfba", "#6cc3c0", "#3a9bc0", "#2268ab", "#1d3f87")
+_LONG_SIDE = 8.0  # Inches.
+_MARGIN = 0.25
+# Quick to leave its palest shade, so that a shadow shows where detection is only slight.
+_SHADES = ("#fdfaf0", "#d5ecb3", "#94d5b4", "#55bbc2", "#2f9ac1", "#2375b2", "#22529c", "#1b3379")
 
 
 @attrs.frozen(eq=False)
@@ -88,7 +90,7 @@ def draw_map(
     keys += _marks(axes, missed, "Not covered", 24, marker="x", c=ACCENT, linewidths=1, zorder=5)
     keys += _marks(axes, candidates, "Candidate site", 16, marker="+", c=INK, linewidths=0.7)
     keys += _marks(axes, fixed, f"Fixed {pick_noun}", 85, marker="s", c=INK, **_on_top())
-    keys += _picks(axes, _xy(picks), f"New {pick_noun}")
+    axes.update_datalim(_xy(picks))
     if links is not None:
         segments = np.asarray(links, dtype=np.float64).reshape(-1, 2, 2)
         lines = LineCollection(list(segments), colors=MUTED, linewidths=0.5, alpha=0.45, zorder=2)
@@ -96,17 +98,17 @@ def draw_map(
 
     # Obstacles may come from a layer far larger than the site, so they do not set the view.
     map_width, map_height = _set_view(axes, furnished=bool(unit) or north)
+    points_per_unit = 72 * map_width / float(np.ptp(axes.get_xlim()))
+    keys += _picks(axes, _xy(picks), f"New {pick_noun}", points_per_unit)
     footprints = _patch(obstacles, facecolor="#a9a7a2", edgecolor="#5f5e5b", linewidth=0.3)
     if footprints is not None:
         footprints.set(label="Obstacle", zorder=2)
         keys.insert(outline is not None, axes.add_artist(footprints))
 
-    width = max(map_width + 1.5, 7.0)
-    figure.set_size_inches(width, map_height + 1.5)
-    figure.suptitle(_wrapped(title, width * 8.5), x=0.02, ha="left", size=13, weight="bold")
-    axes.set_title(_wrapped(subtitle, map_width * 14), loc="left", size=9.5, color=MUTED)
+    _lay_out(figure, title, subtitle, max(map_width + 1.6, 7.2), map_height + 0.7)
     if coloured is not None:
-        bar = figure.colorbar(coloured, ax=axes, shrink=0.6, aspect=26, pad=0.025)
+        bar = figure.colorbar(coloured, ax=axes, shrink=0.5, aspect=26, pad=0.025)
+        axes.set_anchor("C")
         bar.set_label(literal(value_label))
         bar.ax.spines["outline"].set_linewidth(0.4)
     if keys:
@@ -128,13 +130,31 @@ def _xy(points: ArrayLike | None) -> Floats:
     return np.asarray([] if points is None else points, dtype=np.float64).reshape(-1, 2)
 
 
-def _wrapped(text: str, columns: float) -> str:
-    lines = (textwrap.fill(literal(line), max(int(columns), 50)) for line in text.split("\n"))
-    return "\n".join(lines)
+def _lay_out(figure: Figure, title: str, subtitle: str, width: float, height: float) -> None:
+    """Size the figure for a body of these inches, under headings flush with its left margin."""
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+    from matplotlib.text import Annotation
+
+    top = _MARGIN
+    headings: list[tuple[str, float, dict[str, Any]]] = [
+        (title, 13, {"weight": "bold"}),
+        (subtitle, 9.5, {"color": MUTED}),
+    ]
+    for text, size, style in headings:
+        columns = int((width - 2 * _MARGIN) * 72 / (0.6 * size))
+        for line in (row for part in text.split("\n") for row in textwrap.wrap(part, columns)):
+            from_corner = ((0, 1), (72 * _MARGIN, -72 * top), "figure fraction", "offset points")
+            figure.add_artist(Annotation(literal(line), *from_corner, size=size, va="top", **style))
+            top += 1.45 * size / 72
+    figure.set_size_inches(width, total := height + top + _MARGIN / 2)
+    side = _MARGIN / 2 / width
+    figure.set_layout_engine(
+        ConstrainedLayoutEngine(rect=(side, 0, 1 - 2 * side, 1 - top / total), h_pad=0.1)
+    )
 
 
-def _on_top() -> dict[str, Any]:
-    return {"edgecolors": "white", "linewidths": 1.0, "zorder": 6, "clip_on": False}
+def _on_top(edge: str = "white") -> dict[str, Any]:
+    return {"edgecolors": edge, "linewidths": 1.0, "zorder": 6, "clip_on": False}
 
 
 def _colours(value_range: tuple[float, float] | None) -> dict[str, Any]:
@@ -212,28 +232,37 @@ def _marks(
     return [key]
 
 
-def _picks(axes: Axes, xy: Floats, name: str) -> list[Artist]:
+def _picks(axes: Axes, xy: Floats, name: str, points_per_unit: float) -> list[Artist]:
     if len(xy) > _MOST_NUMBERED:
         return _marks(axes, xy, name, 42, c=ACCENT, **_on_top())
-    size = 8.5 if len(xy) <= 40 else 7
-    # A place that is picked more than once shows all its numbers.
-    numbers: dict[tuple[float, float], list[str]] = {}
-    for number, (x, y) in enumerate(xy.tolist(), start=1):
-        numbers.setdefault((x, y), []).append(str(number))
-    for place, (first, *again) in numbers.items():
-        style: dict[str, Any] = {
-            "size": size - (len(first) > 2) * 1.5,
-            "weight": "bold",
-            "zorder": 7,
-        }
-        text = axes.text(*place, first, color="white", ha="center", va="center_baseline", **style)
-        text.set_in_layout(False)
-        if again:
-            style["bbox"] = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.85}
-            style |= {"xytext": (size + 3, 0), "textcoords": "offset points", "va": "center"}
-            axes.annotate(literal(", ".join(again), 16), place, color=ACCENT, **style)
-    area = (2.0 * size) ** 2
-    return _marks(axes, xy, f"{name}, in order of choice", area, c=ACCENT, **_on_top())
+    size = 9 if len(xy) <= 12 else 7.5 if len(xy) <= 40 else 6.5
+    diameter = 1.9 * size
+    badges = _spread(xy, 1.05 * diameter / points_per_unit)
+    # A number that had to move is hollow, so that nobody takes it for the place itself.
+    moved = (badges != xy).any(axis=1)
+    for leader in np.stack([xy[moved], badges[moved]], axis=2):
+        axes.plot(*leader, ".-", color=ACCENT, lw=0.8, ms=6, zorder=5.5, clip_on=False)
+    axes.scatter(badges[moved, 0], badges[moved, 1], s=diameter**2, c="white", **_on_top(ACCENT))
+    for index, (x, y) in enumerate(badges):
+        text = axes.text(x, y, str(index + 1), ha="center", va="center_baseline", weight="bold")
+        text.set(color=ACCENT if moved[index] else "white", size=size - 1.5 * (index >= 99))
+        text.set(zorder=7, in_layout=False)
+    name += ", in order of choice"
+    return _marks(axes, xy[~moved], name, diameter**2, c=ACCENT, **_on_top())
+
+
+def _spread(xy: Floats, gap: float) -> Floats:
+    """Where to put the numbers: on their points, or in the nearest free spot if that is taken."""
+    turns = np.arange(2_000)
+    spiral = gap * (1.3 + 0.25 * np.sqrt(turns)) * np.exp(1j * (0.8 + 2.39996 * turns))
+    places = xy[:, 0] + 1j * xy[:, 1]
+    settled = np.zeros(len(xy), dtype=np.bool_)
+    for index, place in enumerate(places):
+        settled[index] = (np.abs(places[settled] - place) >= gap).all()
+    for index in np.flatnonzero(~settled).tolist():
+        spots = places[index] + spiral
+        places[index] = spots[(np.abs(spots[:, None] - places) >= gap).all(axis=1).argmax()]
+    return np.column_stack([places.real, places.imag])
 
 
 def _set_view(axes: Axes, *, furnished: bool) -> tuple[float, float]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain
 
 import attrs
 import numpy as np
@@ -15,7 +16,7 @@ from stringbound.kit.geo.files import SIDECARS, is_gis_file
 from stringbound.kit.geo.layers import Points
 from stringbound.kit.geo.units import Convention, settle_system
 from stringbound.kit.tables import Table, read_table
-from stringbound.kit.tables.words import is_nameless, listed, names_ids, quoted
+from stringbound.kit.tables.words import fold, is_nameless, listed, names_ids, quoted
 
 _LONLAT = (
     ("lon", "longitude", "long", "lng", "decimal longitude"),
@@ -65,6 +66,12 @@ def _find(table: Table, *aliases: str) -> int | None:
     bare = tuple(_UNIT.sub("", header) for header in table.columns)
     column = table.find(*aliases)
     return attrs.evolve(table, columns=bare).find(*aliases) if column is None else column
+
+
+def _columns(table: Table, aliases: Iterable[str]) -> list[int]:
+    """Every column under one of these names, in the names' order."""
+    headers = [fold(_UNIT.sub("", header)) for header in table.columns]
+    return [i for alias in map(fold, aliases) for i, text in enumerate(headers) if text == alias]
 
 
 def _axes(table: Table) -> tuple[int, int, Convention] | None:
@@ -123,8 +130,7 @@ def _with_ids(points: Points) -> Points:
     table = points.table
     if table is None:
         return points
-    columns = [column for alias in _IDS if (column := _find(table, alias)) is not None]
-    columns += [column for column in range(len(table.columns))[:1] if names_ids(table.columns[0])]
+    columns = _columns(table, _IDS) + ([0] if names_ids(table.columns[0]) else [])
     for column in columns:
         ids = table.texts(column)
         if all(ids) and len(set(ids)) == len(ids):
@@ -146,7 +152,7 @@ def _with_weights(points: Points, weight: str | None) -> Points:
     column = _find(table, *_WEIGHTS) if weight is None else table.require(weight)
     if column is not None:
         return attrs.evolve(points, weights=table.numbers(column, kind="nonnegative"))
-    known = {_find(table, alias) for aliases in (*_LONLAT, *_PLAIN, _IDS) for alias in aliases}
+    known = _columns(table, chain(*_LONLAT, *_PLAIN, _IDS))
     numeric = [
         header
         for column, header in enumerate(table.columns)

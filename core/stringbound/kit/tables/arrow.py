@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import attrs
@@ -12,6 +13,7 @@ import pyarrow.csv
 from numpy.typing import NDArray
 
 from stringbound.kit.tables.cells import Cells, Indices
+from stringbound.kit.tables.files import count_lines
 from stringbound.kit.tables.numerals import Floats
 
 
@@ -28,7 +30,7 @@ def split(data: bytes, start: int, delimiter: str, width: int) -> tuple[list[Cel
         table = pyarrow.csv.read_csv(
             pa.BufferReader(memoryview(data)[start:end]),
             # Each block holds a chunk of every column, so wide tables want large blocks.
-            pyarrow.csv.ReadOptions(column_names=names, block_size=min(max(width, 64), 8192) << 16),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=min(max(width, 8), 8192) << 16),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
             ),
@@ -38,7 +40,7 @@ def split(data: bytes, start: int, delimiter: str, width: int) -> tuple[list[Cel
         )
     except pa.ArrowInvalid:
         return None
-    if has_quotes and table.num_rows != data.count(b"\n", start, end) + 1:
+    if has_quotes and table.num_rows != count_lines(data, start, end):
         return None
     return [ArrowCells(column) for column in table.columns], table.num_rows
 
@@ -60,9 +62,16 @@ class ArrowCells:
         return np.asarray(spaces | ~_joined(pc.binary_length(self.data).chunks, np.bool_))
 
     def factorize(self) -> tuple[list[Any], Indices]:
-        chunks = self.data.dictionary_encode().chunks
-        distinct = chunks[-1].dictionary.to_pylist() if chunks else []
-        return distinct, _joined([chunk.indices for chunk in chunks], np.intp)
+        head = self.data[:1000].to_pylist()
+        if len(set(head)) > 900 and all(map(str.isdecimal, head)):
+            return _encode_whole(self.data) or _encode(self.data)
+        if 4 * sum(a != b for a, b in pairwise(head)) >= len(head):
+            return _encode(self.data)
+        # Long tables tend to repeat one id for many rows, and comparing is cheaper than hashing.
+        runs = [pc.run_end_encode(chunk) for chunk in self.data.chunks]
+        distinct, codes = _encode(pa.chunked_array([run.values for run in runs]))
+        lengths = [np.diff(np.from_dlpack(run.run_ends), prepend=0) for run in runs if len(run)]
+        return distinct, np.repeat(codes, np.concatenate(lengths))
 
     def floats(self, mark: str | None) -> Floats | None:
         data = self.data
@@ -75,6 +84,31 @@ class ArrowCells:
         with suppress(pa.ArrowInvalid):
             return _joined(pc.utf8_trim_whitespace(data).cast(pa.float64()).chunks, np.float64)
         return None
+
+
+def _encode(texts: Any) -> tuple[list[Any], Indices]:
+    chunks = texts.dictionary_encode().chunks
+    distinct = chunks[-1].dictionary.to_pylist() if chunks else []
+    return distinct, _joined([chunk.indices for chunk in chunks], np.intp)
+
+
+def _encode_whole(texts: Any) -> tuple[list[Any], Indices] | None:
+    """Many distinct ids outgrow the cache when hashed, but small integers can index an array."""
+    try:
+        numbers = _joined(texts.cast(pa.uint32()).chunks, np.intp)
+    except pa.ArrowInvalid:
+        return None
+    count, top = len(numbers), int(numbers.max())
+    if top > 4 * count:
+        return None
+    places = np.full(top + 1, count, np.int32)
+    np.minimum.at(places, numbers, np.arange(count, dtype=np.int32))
+    distinct = numbers[np.sort(places[places < count])]
+    digits = 1 + np.searchsorted(10 ** np.arange(1, 10), distinct, side="right")
+    if np.bincount(numbers)[distinct] @ digits != pc.sum(pc.binary_length(texts)).as_py():
+        return None  # Some id is not written plainly, and 007 must stay apart from 7.
+    places[distinct] = np.arange(len(distinct))
+    return list(map(str, distinct.tolist())), places[numbers].astype(np.intp)
 
 
 def _joined(chunks: list[Any], dtype: type[np.generic]) -> NDArray[Any]:

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, Protocol
 
 import attrs
@@ -12,6 +13,9 @@ from stringbound.kit.output import unguard
 from stringbound.kit.tables.numerals import Floats
 
 Indices = NDArray[np.intp]
+
+# Pasted text brings spaces that look ordinary or like nothing, and would split one id in two.
+_INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 
 
 class Cells(Protocol):
@@ -31,12 +35,21 @@ class Cells(Protocol):
 def text_of(value: object) -> str:
     """A cell as a person reads it: trimmed, 7 rather than 7.0, and blank where it is missing."""
     if isinstance(value, str):
-        return unguard(unicodedata.normalize("NFC", value.strip()))
+        return unguard(unicodedata.normalize("NFC", value).translate(_INVISIBLE).strip())
     if isinstance(value, float):
         return "" if value != value else str(value).removesuffix(".0")
     if value is None or type(value).__name__ in {"NAType", "NaTType"}:
         return ""
     return str(value)
+
+
+def texts_of(values: Sequence[Any]) -> list[str]:
+    """`text_of` each value, quickly where there is nothing to do but trim."""
+    with suppress(TypeError):
+        joined = "".join(values)
+        if joined.isascii() and "'" not in joined:
+            return list(map(str.strip, values))
+    return list(map(text_of, values))
 
 
 def factorize(values: Sequence[Any]) -> tuple[list[Any], Indices]:
@@ -59,7 +72,7 @@ class ListCells:
         return ListCells([self.data[row] for row in rows.tolist()])
 
     def blanks(self) -> NDArray[np.bool_]:
-        return np.array([not text_of(value) for value in self.data], dtype=bool)
+        return np.array([not text for text in texts_of(self.data)], dtype=bool)
 
     def factorize(self) -> tuple[list[Any], Indices]:
         return factorize(self.data)

@@ -10,7 +10,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.kit.tables import files, layout
-from stringbound.kit.tables.cells import Cells, Indices, ListCells, text_of
+from stringbound.kit.tables.cells import Cells, Indices, ListCells, texts_of
 from stringbound.kit.tables.numerals import is_number
 from stringbound.kit.tables.table import Table
 
@@ -32,7 +32,7 @@ def read_delimited(name: str, data: bytes) -> Table:
         data, delimiter = _tabbed(data), "\t"
 
     head = list(islice(_rows(name, data, delimiter, 1), bool(declared), layout.HEAD_ROWS))
-    texts = [list(map(text_of, row)) for _, row in head]
+    texts = [texts_of(row) for _, row in head]
     titles = layout.count_titles(texts)
     notes += tuple(layout.title_notes(name, texts[:titles], [line for line, _ in head]))
     line = head[titles][0] if titles < len(head) else head[-1][0] + 1 if head else 2
@@ -42,8 +42,8 @@ def read_delimited(name: str, data: bytes) -> Table:
     if delimiter == "\t" and below and all(len(row) == width + 1 and row[-1] for row in below):
         # R's write.table leaves out the corner. With commas, this could be a decimal comma.
         data, start, width = b"\t" + data[start:], 0, width + 1
-    if len(data) > files.MAX_CELLS or width > files.MAX_COLUMNS:
-        files.check_shape(name, data.count(b"\n", start), width)
+    if len(data) > files.MAX_CELLS or width > files.MAX_COLUMNS:  # A cell takes a byte or more.
+        files.check_shape(name, files.count_lines(data, start, len(data)), width)
 
     cells, lines = _columns(name, data, start, line, delimiter, width)
     return Table(
@@ -74,7 +74,7 @@ def _delimiter(top: list[str]) -> str:
     numbers = list(map(is_number, words))
     if len(words) > 1 and all(numbers[1:]) and (numbers[0] or len(words) > 2):
         return " "
-    return best if runs[best] else ","
+    return best if runs[best] and best in lines[0] else ","
 
 
 def _longest_run(flags: Iterable[bool]) -> int:

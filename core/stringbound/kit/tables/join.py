@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stringbound.errors import StringboundError, suggestion
-from stringbound.kit.tables.cells import factorize, text_of
+from stringbound.kit.tables.cells import factorize, texts_of
 from stringbound.kit.tables.numerals import Floats, Kind
 from stringbound.kit.tables.table import Table, first_repeat
 from stringbound.kit.tables.words import is_nameless, listed, names_ids, quoted
@@ -25,7 +25,7 @@ def join_numbers(
     The table must hold each id once and no others. Its numbers are under `column`, else under
     one of `aliases`, else in the only other numeric column.
     """
-    wanted = list(map(text_of, ids))
+    wanted = texts_of(ids)
     known = set(wanted)
     values = table.find(*aliases) if column is None else table.require(column)
     key = _id_column(table, wanted, values, what)

@@ -10,7 +10,7 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.kit.tables.numerals import is_number, is_word
 from stringbound.kit.tables.table import Table
-from stringbound.kit.tables.words import is_header_word, quoted
+from stringbound.kit.tables.words import alike, is_header_word, quoted
 
 HEAD_ROWS = 40
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt):?", re.IGNORECASE)
@@ -40,11 +40,13 @@ def count_titles(head: Sequence[Sequence[str]]) -> int:
             width > 1 and all(is_word(cell) for cell in cells[1:width])
         )
         after_gap = row > filled[place - 1] + 1
-        if is_narrow and not has_numbers and (is_header or after_gap or " " in "".join(above)):
+        # A short row may also be data with blank cells, which must stay to be reported.
+        is_prose = not has_numbers and (
+            after_gap or (" " in "".join(above) and not alike("".join(above), cells[0]))
+        )
+        if is_narrow and (is_header or is_prose):
             return row
         if after_gap and is_header and _is_new_start(head[start], cells, body[-1][left:]):
-            return row
-        if is_narrow and is_header:
             return row
     return start
 

@@ -42,8 +42,12 @@ def with_header(grid: Table, kind: Kind) -> Table:
 
 
 def label_column(table: Table, kind: Kind) -> int | None:
-    """The column that names the rows. Only an index may lie to its left."""
+    """The column that names the rows."""
     headers = table.columns
+    last = len(headers) - 1
+    starts_with_values = headers[0] and not names_ids(headers[0]) and table.is_numeric(0)
+    if starts_with_values and names_ids(headers[last]) and _holds_words(table, last):
+        return last
     if table.has_header and is_nameless(headers[0]) and len(headers) > 1:
         is_row_number = len(headers) > 2 and are_whole(table.sample(0))
         return int(is_row_number and (names_ids(headers[1]) or _holds_words(table, 1)))

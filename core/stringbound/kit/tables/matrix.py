@@ -25,7 +25,7 @@ class Matrix:
     rows: list[Any] | None
     columns: list[Any] | None
     values: Floats
-    """Read-only if it shares memory with the caller's array."""
+    """Read-only when it comes straight from a float64 array, which is not copied."""
     notes: tuple[str, ...] = ()
     name: str = "the table"
 
@@ -51,7 +51,11 @@ def is_array(source: object) -> bool:
 def from_table(table: Table, kind: Kind) -> Matrix:
     """The matrix in a table whose header has been settled."""
     labels = margins.label_column(require_rows(table), kind)
-    columns = range(0 if labels is None else labels + 1, len(table.columns))
+    width = len(table.columns)
+    if labels is None:
+        columns = range(width)
+    else:
+        columns = range(labels) if 0 < labels == width - 1 else range(labels + 1, width)
     if not columns:
         raise StringboundError(
             f"{table.name} has no columns of numbers. Separate the cells by commas, semicolons "
@@ -61,8 +65,21 @@ def from_table(table: Table, kind: Kind) -> Matrix:
     rows = None if labels is None else table.labels(labels, unique=True).names
     values = np.empty((len(table), len(columns)))
     for place, column in enumerate(columns):
-        values[:, place] = table.numbers(column, kind=kind)
+        try:
+            values[:, place] = table.numbers(column, kind=kind)
+        except StringboundError:
+            texts = table.sample(column)
+            if sum(map(numerals.is_word, texts)) > 1 and not any(map(_has_digits, texts)):
+                raise StringboundError(
+                    f"{table.name}, column {table.title(column)}: this is text, but a wide table "
+                    "holds only ids, in its first column, and numbers. Delete or move the column."
+                ) from None
+            raise
     return Matrix(rows, headers, values, table.notes, table.name)
+
+
+def _has_digits(text: str) -> bool:
+    return any(map(str.isdigit, text))
 
 
 def _headers(table: Table, columns: range) -> list[Any] | None:
@@ -73,7 +90,7 @@ def _headers(table: Table, columns: range) -> list[Any] | None:
             raise StringboundError(
                 f"{table.name}, column {table.title(column)}: the header is blank. Name the column."
             )
-    headers, codes = factorize((table.keys or table.columns)[columns.start :])
+    headers, codes = factorize((table.keys or table.columns)[columns.start : columns.stop])
     if len(headers) < len(columns):
         one, other = (columns[place] for place in first_repeat(codes))
         raise StringboundError(
@@ -135,7 +152,7 @@ def _from_rows(rows: Any, labels: list[Any] | None, name: str, kind: Kind) -> Ma
     if array.dtype.kind in "OU":
         values = np.array([[_parse(value) for value in row] for row in array.tolist()])
     else:
-        values = read_only(array) if np.may_share_memory(array, rows[0]) else array.astype(float)
+        values = read_only(array) if array is rows else np.asarray(array, np.float64)
     if (invalid := numerals.first_invalid(values, kind)) is not None:
         row, column = divmod(invalid, values.shape[1])
         text = text_of(array[row, column]) or str(array[row, column]).strip()

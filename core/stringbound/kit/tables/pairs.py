@@ -1,6 +1,7 @@
 """Long tables, one row for each pair of ids, and how to tell them from wide ones."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import attrs
 import numpy as np
@@ -164,7 +165,16 @@ def _numbers_are_long(table: Table, columns: list[int]) -> bool | None:
 
 
 def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
-    first, second = table.labels(columns[0]), table.labels(columns[1])
+    # Large columns are converted outside the interpreter lock, so a second thread pays.
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(table.labels, columns[0])
+        values = pool.submit(table.numbers, columns[2], kind=kind) if columns[2:] else None
+        second, first = table.labels(columns[1]), pending.result()
+        _check_distinct(table, first, second)
+    return Pairs(first, second, values.result() if values else None, table)
+
+
+def _check_distinct(table: Table, first: Labels, second: Labels) -> None:
     keys = first.codes * len(second.names)
     keys += second.codes
     if _has_repeats(keys, len(first.names) * len(second.names)):
@@ -174,8 +184,6 @@ def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
             f"{table.where(row)}: the pair {pair} is already in row {table.lines[earlier]}. "
             "Give each pair one row."
         )
-    values = table.numbers(columns[2], kind=kind) if len(columns) == 3 else None
-    return Pairs(first, second, values, table)
 
 
 def _has_repeats(keys: Indices, possible: int) -> bool:

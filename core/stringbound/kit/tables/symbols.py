@@ -59,7 +59,8 @@ def read_symbols(
         return SymbolRows(symbols, None, table)
     column = _value_column(table, columns, value)
     if value == "text":
-        return SymbolRows(symbols, _filled(table, column), table)
+        groups = _filled(table, column)
+        return SymbolRows(symbols, groups, _noting_near_twins(table, groups))
     return SymbolRows(symbols, table.numbers(column, kind="nonnegative").tolist(), table)
 
 
@@ -75,8 +76,8 @@ def _is_header(first: list[str], known: Callable[[str], bool], value: Value, poi
         return not first[0]
     if value == "number":
         return any(map(is_word, first[1:]))
-    # A group may well be called "zone" or "x", but hardly "group".
-    return any(words.names_ids(text) or words.fold(text) == "order" for text in first[1:])
+    usual = (*words.GROUP_NAMES, "order")
+    return any(words.names_ids(text) or words.fold(text) in usual for text in first[1:])
 
 
 def _symbol_columns(
@@ -113,6 +114,18 @@ def _value_column(table: Table, symbols: Sequence[int], value: Value) -> int:
             f'{table.name} needs one column of groups beside the symbols. Call it "group".'
         )
     return others[0]
+
+
+def _noting_near_twins(table: Table, groups: list[str]) -> Table:
+    """Nothing else would catch a mistyped group, which gets a quota of its own."""
+    spellings: dict[str, str] = {}
+    for group in dict.fromkeys(groups):
+        if (other := spellings.setdefault(words.fold(group).rstrip("."), group)) != group:
+            table = table.noting(
+                f"{table.where(groups.index(group))}: {words.quoted(group)} and "
+                f"{words.quoted(other)} count as two groups. If they are one, spell them alike."
+            )
+    return table
 
 
 def _filled(table: Table, column: int) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stringbound.errors import StringboundError, suggestion
 from stringbound.kit.tables import numerals
-from stringbound.kit.tables.cells import Cells, Indices, factorize, text_of
+from stringbound.kit.tables.cells import Cells, Indices, factorize, texts_of
 from stringbound.kit.tables.numerals import Floats, Kind
 from stringbound.kit.tables.words import fold, listed, quoted
 
@@ -85,7 +85,7 @@ class Table:
 
     def texts(self, column: int | str, rows: slice = slice(None)) -> list[str]:
         """The cells as trimmed text, blanks included."""
-        return list(map(text_of, self.cells[self._position(column)].take(rows).values()))
+        return texts_of(self.cells[self._position(column)].take(rows).values())
 
     def sample(self, column: int | str) -> list[str]:
         """The first few texts, enough to tell what kind of column this is."""
@@ -97,7 +97,7 @@ class Table:
     def labels(self, column: int | str, *, unique: bool = False) -> Labels:
         """The cells as ids: texts from a file, the caller's own values from memory."""
         names, codes = self._factorize(column)
-        texts = list(map(text_of, names))
+        texts = texts_of(names)
         if "" in texts:
             row = int(np.argmax(codes == texts.index("")))
             raise StringboundError(f"{self.where(row, column)}: the cell is blank. Fill in an id.")

@@ -7,6 +7,7 @@ from stringbound.kit.geo.export import point_collection
 from stringbound.kit.geo.files import companions, is_gis_file
 from stringbound.kit.geo.frame import Frame
 from stringbound.kit.geo.layers import Points, Polygons
+from stringbound.kit.geo.matching import in_order_of, match_points
 from stringbound.kit.geo.overlap import check_overlap
 from stringbound.kit.geo.points import has_coordinates, read_points
 from stringbound.kit.geo.polygons import read_polygons
@@ -20,7 +21,9 @@ __all__ = [
     "companions",
     "ground_positions",
     "has_coordinates",
+    "in_order_of",
     "is_gis_file",
+    "match_points",
     "point_collection",
     "read_points",
     "read_polygons",

@@ -1,6 +1,7 @@
 """One reader for every table: CSV, TSV and workbooks as people save them, and data in memory."""
 
 from stringbound.kit.tables.join import join_numbers
+from stringbound.kit.tables.labelled import WEIGHT_NAMES, Labelled, numbers_for, read_labelled
 from stringbound.kit.tables.matrix import Matrix, read_matrix
 from stringbound.kit.tables.numerals import Kind
 from stringbound.kit.tables.pairs import Pairs, read_pairs
@@ -10,15 +11,19 @@ from stringbound.kit.tables.table import Labels, Table
 from stringbound.kit.tables.words import X_NAMES, Y_NAMES
 
 __all__ = [
+    "WEIGHT_NAMES",
     "X_NAMES",
     "Y_NAMES",
     "Kind",
+    "Labelled",
     "Labels",
     "Matrix",
     "Pairs",
     "SymbolRows",
     "Table",
     "join_numbers",
+    "numbers_for",
+    "read_labelled",
     "read_matrix",
     "read_pairs",
     "read_symbols",

@@ -1,0 +1,1 @@
+"""Upper limits on the optimum, and the grounds on which each stands."""

@@ -1,0 +1,57 @@
+"""The classic guarantees for monotone submodular set functions."""
+
+import math
+
+import numpy as np
+
+from stringbound.bounds.estimator import Limit, bound
+from stringbound.bounds.grounds import SUBMODULAR_SET, Shape
+from stringbound.search.trace import Trace
+
+
+@bound(needs=(*SUBMODULAR_SET, Shape.HORIZON_ONLY), compare=True)
+def beta0(trace: Trace) -> Limit:
+    """Greedy reaches 1 - 1/e on any monotone submodular set function."""
+    return Limit(ratio=1 - 1 / math.e)
+
+
+@bound(needs=(*SUBMODULAR_SET, Shape.HORIZON_ONLY), compare=True)
+def nemhauser(trace: Trace) -> Limit:
+    """The same for this horizon: 1 - (1 - 1/K)^K."""
+    return Limit(ratio=_share(1.0, trace.horizon))
+
+
+@bound(needs=(*SUBMODULAR_SET, Shape.MATROID), compare=True)
+def fisher(trace: Trace) -> Limit:
+    """Greedy reaches a half under any matroid."""
+    return Limit(ratio=0.5)
+
+
+@bound(
+    needs=(*SUBMODULAR_SET, Shape.MATROID, Shape.DISTINCT),
+    effort="normal",
+    evaluations=lambda trace: trace.problem.symbols.size**2 // trace.problem.rules.length,
+)
+def total_curvature(trace: Trace) -> Limit:
+    """Conforti and Cornuéjols' guarantee, from how much a symbol gains after all the others."""
+    problem, singles = trace.problem, trace.singleton_values
+    everything = tuple(np.flatnonzero(problem.rules.allowed).tolist())
+    whole, curvature = problem.value(everything), 0.0
+    for at, index in enumerate(everything):
+        problem.clock.check()
+        if singles[index] > 0:
+            gain = whole - problem.value(everything[:at] + everything[at + 1 :]) - problem.noise
+            curvature = max(curvature, 1 - max(gain, 0.0) / (singles[index] + problem.noise))
+    if len(problem.rules.capacities):
+        return Limit(ratio=1 / (1 + curvature))
+    return Limit(ratio=_share(curvature, trace.horizon), needs=(Shape.HORIZON_ONLY,))
+
+
+def _share(curvature: float, horizon: int) -> float:
+    """(1 - (1 - c/K)^K) / c, without losing digits at a small c."""
+    if curvature <= 0 or horizon == 1:
+        return 1.0
+    return -math.expm1(horizon * math.log1p(-curvature / horizon)) / curvature
+
+
+BOUNDS = (beta0, nemhauser, fisher, total_curvature)

@@ -1,0 +1,157 @@
+"""Tuning a plugin's relaxation. Any parameters give a true limit; good ones give a tight one."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from stringbound.arrays import Floats, Indices, Mask
+from stringbound.bounds.smooth import QuasiNewton, SoftSum
+from stringbound.errors import PluginError
+from stringbound.hooks import blaming
+from stringbound.linear import Choice, best_sum
+from stringbound.protocols import Relaxation
+from stringbound.search.incumbent import Incumbent
+from stringbound.search.swaps import improve_set, swaps_sets
+
+#: How much the best sum is smoothed in each stage, as shares of one symbol's average gain.
+_TEMPERATURES = (2e-2, 5e-3, 1e-3, 3e-4)
+
+
+class Tuner:
+    """Lowers a relaxation's limit, and restarts the swaps from the strings that it suggests."""
+
+    def __init__(self, best: Incumbent, relaxation: Relaxation) -> None:
+        self._best, self._problem, self._relaxation = best, best.problem, relaxation
+        self._where = f"{self._problem.name}: the relaxation"
+        self._lowest = self._elsewhere = math.inf
+        self._rough: tuple[float, Floats] | None = None
+        self._steps = 0
+        self.parameters = np.clip(relaxation.start, relaxation.low, relaxation.high)
+        #: The proven cut at the best parameters, measured from the baseline, and its limit.
+        self.cut: tuple[float, Floats] | None = None
+        self.upper = math.inf
+
+    def tune(self, elsewhere: float) -> None:
+        """Work until the budget is spent, or this limit or one from elsewhere is close enough."""
+        self._elsewhere = elsewhere
+        try:
+            if not self._close_enough():
+                self._follow_smoothly() if self._relaxation.smooth else self._follow_subgradients()
+        finally:
+            constant, weights = self._checked("cut", self.parameters)
+            constant += 1e-13 * (abs(constant) + abs(self._problem.baseline))
+            self.cut = constant, weights + 1e-13 * np.abs(weights)
+            total = constant + best_sum(self._problem.rules, self.cut[1]).total
+            self.upper = float(self._rounded(total))
+
+    def candidates(self) -> Mask:
+        """The symbols that a better string than the best could hold."""
+        assert self.cut is not None
+        return self._promising(*self.cut)
+
+    def _promising(self, constant: float, weights: Floats) -> Mask:
+        rules = self._problem.rules
+        others = best_sum(attrs.evolve(rules, length=rules.length - 1), weights).total
+        return rules.allowed & (self._rounded(constant + others + weights) > self._best.to_beat)
+
+    def _rounded(self, limit: float | Floats) -> Floats:
+        grain, limits = self._relaxation.grain, np.asarray(self._problem.outward(limit))
+        return np.floor(limits / grain) * grain if grain else limits
+
+    def _close_enough(self) -> bool:
+        limit = min(float(self._rounded(self._lowest)), self._elsewhere)
+        return self._best.meets(limit - self._relaxation.tolerance)
+
+    def _checked(self, method: str, parameters: Floats) -> tuple[float, Floats]:
+        with blaming(f"{self._where}'s {method}"):
+            constant, weights = getattr(self._relaxation, method)(parameters)
+            constant, weights = float(constant), np.asarray(weights, dtype=float)
+        if weights.shape != (self._problem.symbols.size,) or not np.isfinite(
+            weights.sum() + constant
+        ):
+            raise PluginError(
+                f"{self._where}'s {method} must give a finite weight for each symbol."
+            )
+        return constant - self._problem.baseline, weights
+
+    def _try(self, parameters: Floats) -> tuple[float, Floats, Choice]:
+        self._steps += 1
+        self._problem.clock.tick("Tightening the limit", self._steps, self._relaxation.steps)
+        constant, weights = self._checked("rough_cut", parameters)
+        choice = best_sum(self._problem.rules, weights)
+        if constant + choice.total < self._lowest:
+            self._lowest, self.parameters = constant + choice.total, parameters
+            self._rough = constant, weights
+        return constant, weights, choice
+
+    def _slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
+        with blaming(f"{self._where}'s slope"):
+            return self._relaxation.slope(parameters, indices, counts)
+
+    def _restart(self, indices: Indices, counts: Floats) -> None:
+        """Round counts to a feasible string, the largest first, and swap from there."""
+        problem, string = self._problem, list[int]()
+        if not swaps_sets(problem) or self._rough is None:
+            return
+        order = np.argsort(-counts, kind="stable")[: 4 * problem.rules.length]
+        for index in np.repeat(indices[order], np.ceil(counts[order]).astype(int)).tolist():
+            if len(string) == problem.rules.length:
+                break
+            ruled = problem.opaque or len(problem.rules.capacities)
+            if not (ruled and problem.violation([*string, index])):
+                string.append(index)
+        among = self._promising(*self._rough)
+        among[string] = True
+        improve_set(self._best, tuple(string), "rounding", among)
+
+    def _follow_subgradients(self) -> None:
+        """Steps of Polyak's size along a running mean of the subgradients."""
+        relaxation, point = self._relaxation, self.parameters
+        steps, direction = relaxation.steps, np.zeros_like(self.parameters)
+        restarts = np.linspace(steps, steps // 4, relaxation.restarts, dtype=int)
+        boldness, stalled = 1.0, 0
+        for step in range(1, steps + 1):
+            before = self._lowest
+            constant, _, choice = self._try(point)
+            if step in restarts:
+                self._restart(choice.indices, choice.counts)
+            slope = self._slope(point, choice.indices, choice.counts)
+            blocked = np.where(slope > 0, point <= relaxation.low, point >= relaxation.high)
+            direction = np.where(blocked, 0.0, slope) + 0.7 * direction
+            if self._close_enough() or not (size := float(direction @ direction)):
+                self._restart(choice.indices, choice.counts)
+                return
+            stalled = 0 if self._lowest < before else stalled + 1
+            if stalled > max(steps // 30, 4):
+                boldness, stalled = boldness / 2, 0
+            gap = max(constant + choice.total - self._best.value, 0.0)
+            point = np.clip(
+                point - boldness * gap / size * direction, relaxation.low, relaxation.high
+            )
+
+    def _follow_smoothly(self) -> None:
+        """Quasi-Newton steps on the limit with its best sum smoothed, ever less."""
+        relaxation, rules = self._relaxation, self._problem.rules
+        soft, point = SoftSum(rules), self.parameters
+        unit = max(self._best.value, self._problem.noise, 1e-300) / rules.length
+        descent = QuasiNewton(relaxation.low, relaxation.high)
+        for stage, temperature in enumerate(_TEMPERATURES, start=1):
+
+            def smoothed(at: Floats, heat: float = temperature * unit) -> tuple[float, Floats]:
+                constant, weights, _ = self._try(at)
+                choice = soft(weights, heat)
+                return constant + choice.total, self._slope(at, choice.indices, choice.counts)
+
+            last = relaxation.steps * stage // len(_TEMPERATURES)
+            for reached in descent.descend(smoothed, point, self._best.value):
+                point = reached
+                if self._close_enough():
+                    return
+                if self._steps >= last:
+                    break
+        if self._rough is not None and relaxation.restarts:
+            choice = best_sum(rules, self._rough[1])
+            self._restart(choice.indices, choice.counts)

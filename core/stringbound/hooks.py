@@ -1,0 +1,123 @@
+"""One run's plugins: registered with pluggy, checked for the usual mistakes, and called."""
+
+from __future__ import annotations
+
+import contextlib
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import pluggy
+
+from stringbound import hookspecs
+from stringbound.errors import PluginError, StringboundError, suggestion
+from stringbound.progress import OutOfTime
+from stringbound.registry import origin
+
+_SPECS = {
+    name: spec.stringbound_spec
+    for name, spec in vars(hookspecs).items()
+    if inspect.isfunction(spec) and hasattr(spec, "stringbound_spec")
+}
+_NEEDED = ("ground_set", "objective")
+# An unmarked function with the name of any other hook may well be the author's own helper.
+_BASIC = (*_NEEDED, "is_feasible", "constraints", "properties")
+
+
+@contextlib.contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Turn whatever a plugin raises into one line that says where it happened."""
+    try:
+        yield
+    except (StringboundError, OutOfTime, MemoryError):
+        raise
+    except Exception as error:
+        raise failure(where, error) from error
+
+
+def failure(where: str, error: BaseException) -> PluginError:
+    return PluginError(" ".join(f"{where} raised {type(error).__name__}: {error}".split()))
+
+
+class Hooks:
+    """The hooks of a problem and of the plugins that run with it."""
+
+    def __init__(self, problem: object, others: Iterable[object] = ()) -> None:
+        self.name = origin(problem)[0]
+        self.warnings: list[str] = []
+        self._manager = pluggy.PluginManager("stringbound")
+        self._manager.add_hookspecs(hookspecs)
+        for plugin in (problem, *others):
+            self.register(plugin)
+        for name in _NEEDED:
+            if not self.has(name):
+                raise PluginError(f"{self.name} has no {name} hook, which every problem needs.")
+
+    def register(self, plugin: object) -> None:
+        who = origin(plugin)[0]
+        if isinstance(plugin, type):
+            raise PluginError(f"{who} is a class. Pass an instance of it.")
+        if self._manager.is_registered(plugin):
+            return
+        try:
+            self._manager.register(plugin, name=f"{who}#{id(plugin)}")
+        except pluggy.PluginValidationError as error:
+            cause = " ".join(str(error).split()).replace(f"#{id(plugin)}", "")
+            raise PluginError(f"{cause}. Name the arguments as the hook does.") from error
+        callers = {caller.name: caller for caller in self._manager.get_hookcallers(plugin) or ()}
+        for name, caller in callers.items():
+            if name not in _SPECS:
+                raise PluginError(f"{who}: there is no hook {name!r}.{suggestion(name, _SPECS)}")
+            found = caller.get_hookimpls()
+            if any(impl.wrapper or impl.hookwrapper for impl in found):
+                raise PluginError(f"{who}: {name} is a hook wrapper, which would void the proofs.")
+            if name in _NEEDED and len(found) > 1:
+                raise PluginError(f"{who} brings a second {name} hook. A run has one problem.")
+        for name in sorted(_SPECS.keys() & set(dir(plugin)) - callers.keys()):
+            self._explain_unregistered(who, name, inspect.getattr_static(plugin, name, None))
+
+    def _explain_unregistered(self, who: str, name: str, item: object) -> None:
+        if hasattr(item, "stringbound_impl"):
+            raise PluginError(
+                f"{who}: pluggy skipped the hook {name}, because a decorator such as lru_cache or "
+                "njit wraps it. Make the hook a plain function that calls the wrapped one."
+            )
+        if callable(item) or isinstance(item, classmethod):
+            message = f"{who}: {name} is not used, because it lacks @stringbound.hookimpl."
+            if name in _BASIC:
+                raise PluginError(message)
+            self.warnings.append(message)
+
+    def _impls(self, name: str) -> list[pluggy.HookImpl]:
+        caller: pluggy.HookCaller = getattr(self._manager.hook, name)
+        return caller.get_hookimpls()[::-1]
+
+    def has(self, name: str) -> bool:
+        return bool(self._impls(name))
+
+    def functions(self, name: str) -> list[tuple[str, Callable[..., Any]]]:
+        """Each implementation with its plugin's name, for loops that cannot pay for dispatch."""
+        return [(origin(impl.plugin)[0], impl.function) for impl in self._impls(name)]
+
+    def each(self, name: str, **arguments: object) -> Iterator[tuple[object, Any]]:
+        """Every plugin with its answer, unless that is None."""
+        for impl in self._impls(name):
+            who = origin(impl.plugin)[0]
+            with blaming(f"{who}: the hook {name}"):
+                answer = impl.function(*(arguments[argument] for argument in impl.argnames))
+            if answer is not None:
+                yield impl.plugin, answer
+
+    def items(self, name: str) -> list[tuple[object, Any]]:
+        """The members of every plugin's answer, for a hook that returns a collection."""
+        found: list[tuple[object, Any]] = []
+        for plugin, answer in self.each(name):
+            who = origin(plugin)[0]
+            if isinstance(answer, str) or not isinstance(answer, Iterable):
+                raise PluginError(f"{who}: the hook {name} must return a list, not {answer!r}.")
+            with blaming(f"{who}: the hook {name}"):
+                found.extend((plugin, item) for item in answer)
+        return found
+
+    def first(self, name: str, /, **arguments: object) -> Any:
+        return next((answer for _, answer in self.each(name, **arguments)), None)

@@ -1,0 +1,95 @@
+"""Results and sweeps as files: JSON, CSV and GeoJSON."""
+
+from __future__ import annotations
+
+import itertools
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from stringbound.errors import StringboundError
+from stringbound.kit.output import write_csv, write_text
+from stringbound.result import Result, plain
+
+if TYPE_CHECKING:
+    from stringbound.sweeps import Sweep
+
+
+def export_format(path: Path, *, of_sweep: bool) -> str:
+    """The format that a path's suffix asks for. Call it early, to refuse before long work."""
+    known = (".json", ".csv") if of_sweep else (".json", ".csv", ".geojson")
+    if path.suffix.lower() not in known:
+        raise StringboundError(f"{path}: an output's name must end in {' or '.join(known)}.")
+    return path.suffix.lower()
+
+
+def table_paths(record: Result | Sweep, path: Path) -> dict[str, Path]:
+    """Where a problem's own tables go: beside the CSV of the picks."""
+    if not isinstance(record, Result) or path.suffix.lower() != ".csv":
+        return {}
+    return {
+        name: path.with_name(f"{path.stem}.{name}{path.suffix}")
+        for name in record.tables
+        if name.isidentifier()
+    }
+
+
+def export(record: Result | Sweep, path: Path) -> None:
+    suffix = export_format(path, of_sweep=not isinstance(record, Result))
+    if suffix == ".json":
+        write_text(path, record.to_json() + "\n")
+    elif not isinstance(record, Result):
+        write_csv(path, sweep_columns(record))
+    elif suffix == ".geojson":
+        write_text(path, json.dumps(_collection(record, path), allow_nan=False) + "\n")
+    else:
+        write_csv(path, pick_columns(record))
+        for name, beside in table_paths(record, path).items():
+            write_csv(beside, record.tables[name])
+
+
+def label(symbol: Any) -> Any:
+    return symbol if isinstance(symbol, str | int | float) else str(symbol)
+
+
+def _steps(result: Result) -> dict[str, list[Any]]:
+    gains = list(result.best.increments)
+    order = list(range(1, len(gains) + 1))
+    return {"order": order, "gain": gains, "total": list(itertools.accumulate(gains))}
+
+
+def pick_columns(result: Result) -> dict[str, list[Any]]:
+    """The best string, a pick a row. Its first columns read back as a file of symbols."""
+    ids, places = {"id": list(map(label, result.best.string))}, {}
+    if result.positions is not None:
+        from stringbound.kit.geo.systems import is_geographic
+
+        names = ("lon", "lat") if is_geographic(result.crs) else ("x", "y")
+        points = result.best.string if result.best.string == result.positions else result.positions
+        places = {name: [point[at] for point in points] for at, name in enumerate(names)}
+    if result.best.string and result.best.string == result.positions:
+        return places | _steps(result)
+    return ids | _steps(result) | places
+
+
+def _collection(result: Result, path: Path) -> dict[str, Any]:
+    if result.positions is None:
+        raise StringboundError(f"{path}: this problem has no coordinates. Write .csv or .json.")
+    from stringbound.kit.geo import point_collection
+
+    ids = list(map(label, result.best.string))
+    return point_collection(result.positions, result.crs, {"id": ids, **_steps(result)})
+
+
+def sweep_columns(sweep: Sweep) -> dict[str, list[Any]]:
+    """A run a row."""
+    rows = []
+    for point, result in zip(sweep.points, sweep.results, strict=True):
+        row = {name: label(value) for name, value in point.items()}
+        row |= {"greedy": result.greedy.value, "best": result.best.value}
+        row |= plain(result.certificate) or {}
+        row |= {f"cost_{key}": value for key, value in (plain(result.cost) or {}).items()}
+        for name, bound in result.bounds.items():
+            row |= {name: bound.ratio, f"{name}_status": bound.status.value}
+        rows.append(row)
+    return {name: [row.get(name) for row in rows] for name in dict.fromkeys(itertools.chain(*rows))}

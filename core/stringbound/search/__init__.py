@@ -1,0 +1,1 @@
+"""Finding strings: greedy, swaps and exact search."""

@@ -1,0 +1,179 @@
+"""Exact search: depth-first branch and bound, which is enumeration when there is no limit."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stringbound.arrays import Floats, Indices, Mask, String
+from stringbound.bounds.grounds import SUBMODULAR_SET
+from stringbound.hookspecs import Property
+from stringbound.linear import best_sum
+from stringbound.problem import Problem
+from stringbound.search.cursor import Cursor
+from stringbound.search.incumbent import Incumbent
+from stringbound.wording import percent
+
+
+class _Node(NamedTuple):
+    """A string's children, best first, with a limit on everything below each."""
+
+    string: String
+    value: float
+    children: Indices
+    gains: Floats
+    limits: Floats
+
+
+_LEAF = _Node((), 0.0, np.arange(0), np.zeros(0), np.zeros(0))
+
+
+class BranchAndBound:
+    """A search that knows, at every moment, a limit on what it has not yet ruled out."""
+
+    def __init__(
+        self,
+        best: Incumbent,
+        singletons: Floats,
+        cut: tuple[float, Floats] | None,
+        caps: Floats | None,
+    ) -> None:
+        problem = best.problem
+        self._problem: Problem = problem
+        self._best, self._cut = best, cut
+        # Where is_feasible may care about order, every order has to be tried.
+        self._sets = problem.has(Property.SET_FUNCTION) and not problem.opaque
+        self._submodular = problem.has(*SUBMODULAR_SET)
+        known = problem.has(Property.INCREMENTS_BELOW_SINGLETONS) and singletons.max() < np.inf
+        self._singletons = singletons if known else None
+        self._caps = None if caps is None else np.maximum(caps, 0.0)
+        #: The declared properties that the search relies on.
+        self.needs: tuple[Property, ...] = (
+            SUBMODULAR_SET
+            if self._submodular
+            else (Property.SET_FUNCTION,) * self._sets
+            + (Property.INCREMENTS_BELOW_SINGLETONS,) * bool(known)
+        )
+        self.prunes = self._submodular or known or cut is not None or caps is not None
+        self.nodes = 0
+        self._open: list[tuple[_Node, int]] | None = None
+        self._closed = 0.0
+
+    @property
+    def upper(self) -> float:
+        if self._open is None:
+            return math.inf
+        waiting = (node.limits[at:].max(initial=0.0) for node, at in self._open)
+        return float(max(self._closed, self._best.value, *waiting))
+
+    @property
+    def finished(self) -> bool:
+        return self._open == []
+
+    def run(self, limit: float) -> None:
+        """Search until the best string meets `limit`, nothing is left, or a witness turns up."""
+        problem, best = self._problem, self._best
+        root = self._expand((), 0.0, problem.rules.allowed, None)
+        self._open = stack = [(root, 0)]
+        while stack and not best.meets(limit) and problem.has(*self.needs):
+            node, at = stack[-1]
+            while at < len(node.children) and best.meets(node.limits[at]):
+                self._closed = max(self._closed, node.limits[at])
+                at += 1
+            if at == len(node.children):
+                stack.pop()
+                continue
+            if self.nodes % 256 == 0 and 0 < (upper := min(self.upper, limit)) < math.inf:
+                problem.clock.tick(f"Exact search, at least {percent(best.value / upper, 2)}")
+            problem.clock.check()
+            among = problem.rules.allowed
+            if self._sets:  # Each set is met once: below its first symbol in this order.
+                among = np.zeros_like(among)
+                among[node.children[at:]] = True
+            string = (*node.string, int(node.children[at]))
+            child = self._expand(string, node.value + node.gains[at], among, node, node.limits[at])
+            stack[-1:] = [(node, at + 1), (child, 0)]
+
+    def _expand(
+        self,
+        string: String,
+        value: float,
+        among: Mask,
+        parent: _Node | None,
+        limit: float = math.inf,
+    ) -> _Node:
+        problem, rules = self._problem, self._problem.rules
+        self.nodes += 1
+        # What may come later is judged by the rules alone, since is_feasible may relent.
+        later = rules.mask(string) & among
+        left = rules.after(string, later)
+        for constant, weights in self._cuts(string, value):
+            limit = min(
+                limit, problem.outward(constant + best_sum(left, weights, quickly=True).total)
+            )
+        children = np.flatnonzero(later & problem.mask(string) if problem.opaque else later)
+        if self._best.meets(limit) or not len(children):
+            self._closed = max(self._closed, limit if len(children) else 0.0)
+            return _LEAF
+
+        gains = Cursor(problem, string).gains(children)
+        order = np.argsort(-gains, kind="stable")
+        children, gains = children[order], gains[order]
+        values = value + gains
+        problem.scale = max(problem.scale, abs(values[0]))
+        self._testify(string, children, gains, parent)
+        if not self._best.meets(values[0]):
+            self._best.offer((*string, children[0]), "exact")
+        self._closed = max(
+            self._closed, problem.outward(values[0]) if problem.vectorised else values[0]
+        )
+        if left.length == 1:
+            return _LEAF
+
+        limits = np.full(len(children), limit)
+        if self._caps is not None:
+            rest = self._caps[later, len(string) + 1 :].max(axis=0).sum()
+            limits = np.minimum(limits, problem.outward(values + rest))
+        if self._submodular and not problem.opaque:
+            weights = np.zeros(len(later))
+            weights[children] = gains
+            whole = value + best_sum(left, weights, quickly=True).total
+            rest = _following(np.maximum(gains, 0.0), left.length - 1, rules.distinct)
+            limits = np.minimum(limits, problem.outward(np.minimum(values + rest, whole)))
+        return _Node(string, value, children, gains, limits)
+
+    def _cuts(self, string: String, value: float) -> list[tuple[float, Floats]]:
+        """Linear limits on what follows a string, which take no evaluation."""
+        cuts = [] if self._singletons is None else [(value, self._singletons)]
+        if self._cut is not None:
+            constant, weights = self._cut
+            cuts.append((constant + float(weights[list(string)].sum()), weights))
+        return cuts
+
+    def _testify(
+        self, string: String, children: Indices, gains: Floats, parent: _Node | None
+    ) -> None:
+        problem, earlier = self._problem, self._singletons
+        claim = Property.INCREMENTS_BELOW_SINGLETONS
+        if self._submodular and parent is not None:
+            claim, earlier = Property.SUBMODULAR, np.full(problem.symbols.size, np.inf)
+            earlier[parent.children] = parent.gains
+        if earlier is not None and (gains - earlier[children]).max() > problem.tolerance:
+            at = (gains - earlier[children]).argmax()
+            problem.refute(
+                claim,
+                f"{problem.symbols.items[children[at]]!r} gains {gains[at]:.6g} after "
+                f"{problem.show(string)}, but only {earlier[children[at]]:.6g} earlier",
+            )
+
+
+def _following(gains: Floats, many: int, distinct: bool) -> Floats:
+    """For each of these falling gains, the best sum of `many` more from there on."""
+    if not distinct:
+        return many * gains
+    sums, after = np.append(0.0, np.cumsum(gains)), np.arange(1, len(gains) + 1)
+    # A long running sum loses digits, which the last term makes up for.
+    ends = np.minimum(after + many, len(gains))
+    return np.asarray(sums[ends] - sums[after] + 4e-16 * many * sums[-1])

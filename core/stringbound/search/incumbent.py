@@ -1,0 +1,74 @@
+"""The best string so far."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from stringbound.arrays import String
+from stringbound.hookspecs import Property
+from stringbound.problem import TIE, Problem
+from stringbound.search.cursor import Cursor
+from stringbound.search.picker import Picker, laziness_pays
+
+
+class Incumbent:
+    """Takes a string only if it is feasible, and better by the objective itself."""
+
+    def __init__(self, problem: Problem, string: String) -> None:
+        self.problem = problem
+        # One tuple, so that Ctrl-C cannot part a string from its value.
+        self._best = (string, problem.value(string), "greedy")
+
+    @property
+    def string(self) -> String:
+        return self._best[0]
+
+    @property
+    def value(self) -> float:
+        return self._best[1]
+
+    @property
+    def method(self) -> str:
+        return self._best[2]
+
+    @property
+    def to_beat(self) -> float:
+        return self.value + TIE * abs(self.value)
+
+    def meets(self, limit: float) -> bool:
+        """Whether no string under this limit is better, beyond a tie."""
+        return limit <= self.to_beat
+
+    def offer(self, indices: Iterable[int], method: str) -> bool:
+        """Consider a string, and say whether it is feasible."""
+        string = tuple(map(int, indices))
+        if self.problem.violation(string):
+            return False
+        if not self.meets(value := self.problem.value(string)):
+            self._best = (string, value, method)
+        return True
+
+    def put_in_order(self) -> None:
+        """List a set's symbols as greedy would pick them, so that each prefix is a good phase."""
+        problem, (string, value, method) = self.problem, self._best
+        if method in ("greedy", "given") or not problem.has(Property.SET_FUNCTION):
+            return
+        cursor = Cursor(problem)
+        picker = Picker(cursor, laziness_pays(cursor))
+        left = np.bincount(string, minlength=problem.symbols.size)
+        for _ in string:
+            index, gain = picker.pick(left > 0)
+            picker.push(index, gain)
+            left[index] -= 1
+        if problem.violation(ordered := tuple(cursor.string)):
+            return
+        if abs((reordered := problem.value(ordered)) - value) > problem.tolerance:
+            problem.refute(
+                Property.SET_FUNCTION,
+                f"{problem.show(string)} is worth {value:.6g}, "
+                f"but {problem.show(ordered)} is worth {reordered:.6g}",
+            )
+        elif reordered >= value - TIE * abs(value):
+            self._best = (ordered, reordered, method)

@@ -1,0 +1,47 @@
+"""Numbers and strings as text. A claim is always rounded to its safe side."""
+
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import Any
+
+_ROOMY = Context(prec=400)
+#: Limits carry a margin for round-off, which must not show a half as 49.9%.
+_MARGIN = 1e-10
+
+
+def number(value: float, digits: int = 4, rounding: str = ROUND_HALF_EVEN) -> str:
+    """A number with this many significant digits, but no whole digit dropped."""
+    exact = Decimal(repr(float(value)))
+    if not exact or not exact.is_finite():
+        return f"{abs(value) if not exact else value:g}"
+    place, plain = exact.adjusted() - digits + 1, -5 <= exact.adjusted() < 15
+    unit = Decimal(1).scaleb(min(place, 0) if plain else place)
+    rounded = exact.quantize(unit, rounding, _ROOMY).normalize(_ROOMY)
+    return f"{rounded:,f}" if plain else f"{rounded:e}"
+
+
+def number_up(value: float, digits: int = 4) -> str:
+    return number(value - _MARGIN * abs(value), digits, ROUND_CEILING)
+
+
+def number_down(value: float, digits: int = 4) -> str:
+    return number(value + _MARGIN * abs(value), digits, ROUND_FLOOR)
+
+
+def percent(ratio: float, places: int = 1, *, up: bool = False) -> str:
+    """A ratio in percent, rounded down unless it is a gap."""
+    if ratio < 1 - 2 * _MARGIN and not up:
+        ratio *= 1 + _MARGIN
+    unit, rounding = Decimal(1).scaleb(-places), ROUND_CEILING if up else ROUND_FLOOR
+    return f"{(Decimal(repr(float(ratio))) * 100).quantize(unit, rounding, _ROOMY)}%"
+
+
+def count(amount: int, noun: str, plural: str | None = None) -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def brief(string: Sequence[Any]) -> str:
+    """A string of symbols, with the middle of a long one left out."""
+    if len(string) <= 12:
+        return repr(tuple(string))
+    return f"{repr(tuple(string[:5]))[:-1]}, ..., {repr(tuple(string[-5:]))[1:]}"

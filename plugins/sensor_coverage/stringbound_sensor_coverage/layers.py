@@ -1,0 +1,157 @@
+"""The user's region, obstacles, sites and events, read and lined up in one plane."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+import stringbound as sb
+from stringbound.kit import geo
+from stringbound.kit.text import count
+from stringbound_sensor_coverage.detection import Floats, Mask
+
+if TYPE_CHECKING:
+    from stringbound_sensor_coverage.problem import SensorCoverage
+    from stringbound_sensor_coverage.sight import Walls
+
+
+@attrs.frozen(eq=False)
+class Places:
+    """Points in the plane (`xy`) and in the leading layer's coordinates (`given`)."""
+
+    ids: list[Any]
+    xy: Floats
+    given: Floats
+    weights: Floats
+
+
+class Layers:
+    """Each layer is None unless it was given. Results use the coordinates of the first there is
+    of the sites, the region, the events and the obstacles."""
+
+    def __init__(self, options: SensorCoverage) -> None:
+        crs = options.crs
+        sites = region = events = obstacles = None
+        if options.sites is not None:
+            sites = geo.read_points(options.sites, name="sites", crs=crs, weighted=False)
+        if options.region is not None:
+            region = geo.read_polygons(options.region, name="region", crs=crs, repair=False)
+        if options.has_own_events:
+            events = geo.read_points(options.mass, name="mass", crs=crs)
+        if options.obstacles is not None:
+            obstacles = geo.read_polygons(options.obstacles, name="obstacles", crs=crs, repair=True)
+        layers = [layer for layer in (sites, region, events, obstacles) if layer is not None]
+        self.frame = frame = geo.Frame.fit(layers)
+        for layer in layers:
+            if layer is not (anchor := layers[0] if region is None else region):
+                geo.check_overlap(frame, anchor, layer)
+        self.notes = [note for layer in layers for note in layer.notes]
+        if frame.crs:
+            self.notes.append(frame.description)
+
+        self.region: Any = None
+        self.region_name = "" if region is None else region.name
+        self.obstacles = None if obstacles is None else frame.project(obstacles)
+        self.walls: Walls | None = None
+        if region is not None:
+            import shapely
+
+            self.region = shapely.union_all(frame.project(region))
+        if self.obstacles is not None:
+            from stringbound_sensor_coverage.sight import Walls
+
+            self.walls = Walls(self.obstacles)
+        self.sites, self.events = self._places(sites), self._places(events)
+        self.barred: dict[str, list[Any]] = {}
+        if sites is not None and self.sites:
+            self._bar_sites(sites.name, self.sites)
+        if events is not None and self.events:
+            self.events = self._clip_events(events.name, self.events, options.see_through)
+        #: The box that a lattice would cover, unless that is the plain rectangle.
+        self.box = self._box(options)
+
+    def _places(self, points: geo.Points | None) -> Places | None:
+        if points is None:
+            return None
+        xy, weights = self.frame.project(points), points.weights
+        given = points.xy if points.crs == self.frame.crs else self.frame.backward(xy)
+        ids: list[Any] = points.ids or list(range(len(points)))
+        return Places(ids, xy, given, np.ones(len(xy)) if weights is None else weights)
+
+    def _outside(self, xy: Floats) -> Mask:
+        if self.region is None:
+            return np.zeros(len(xy), dtype=bool)
+        import shapely
+
+        # A point that was on the boundary may be a hair off it once projected.
+        grown = self.region.buffer(0.01 if self.frame.crs else 1e-9 * self.region.length)
+        return ~np.asarray(shapely.intersects_xy(grown, *xy.T))
+
+    def _bar_sites(self, name: str, sites: Places) -> None:
+        indoors = self.walls.inside(sites.xy) if self.walls else np.zeros(len(sites.xy), bool)
+        for why, barred in (
+            ("outside the region", self._outside(sites.xy)),
+            ("inside an obstacle", indoors),
+        ):
+            if ids := [sites.ids[at] for at in np.flatnonzero(barred)]:
+                self.barred[f"sites {why}"] = ids
+                self.notes.append(
+                    f"{name}: no sensor goes on {count(len(ids), 'site')} {why}, such as {ids[0]}."
+                )
+
+    def _clip_events(self, name: str, events: Places, see_through: bool) -> Places:
+        outside = self._outside(events.xy)
+        if outside.all():
+            raise sb.StringboundError(
+                f"{name} and {self.region_name} do not overlap: no event is in the region."
+            )
+        if outside.any():
+            self.notes.append(
+                f"{name}: left out {count(int(outside.sum()), 'event')} outside the region."
+            )
+        if (
+            self.walls
+            and not see_through
+            and (hidden := int((self.walls.inside(events.xy) & ~outside).sum()))
+        ):
+            self.notes.append(
+                f"{name}: no sensor can see {count(hidden, 'event')} inside an obstacle."
+            )
+        kept = np.flatnonzero(~outside)
+        return Places(
+            [events.ids[at] for at in kept],
+            events.xy[kept],
+            events.given[kept],
+            events.weights[kept],
+        )
+
+    def _box(self, options: SensorCoverage) -> tuple[float, ...] | None:
+        if self.region is not None:
+            return tuple(self.region.bounds)
+        points = [places.xy for places in (self.sites, self.events) if places]
+        if not points:
+            if self.frame.crs:
+                raise sb.StringboundError(
+                    "The obstacles are georeferenced and the plain rectangle is not. "
+                    "Give a --region, or --crs planar if they are in plain units."
+                )
+            if self.obstacles is not None and not _meets(self.obstacles, options):
+                raise sb.StringboundError(
+                    "The obstacles and the rectangle do not overlap. Give a --region."
+                )
+            return None
+        low, high = np.vstack(points).min(axis=0), np.vstack(points).max(axis=0)
+        fits = (low >= 0).all() and (high <= (options.width, options.height)).all()
+        if not self.frame.crs and (fits or options.has_own_rectangle):
+            return None
+        if len(points) == 1:
+            self.notes.append("With no --region, the lattice covers the box around the points.")
+        return (*low.tolist(), *high.tolist())
+
+
+def _meets(shapes: Any, options: SensorCoverage) -> bool:
+    import shapely
+
+    return bool(shapely.intersects(shapely.box(0, 0, options.width, options.height), shapes).any())

@@ -1,0 +1,98 @@
+"""Convolution on a grid with kernels that are even in x and in y, so have real spectra."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Grid: TypeAlias = NDArray[Any]
+
+#: Up to this many cells, the Fourier transform is quicker as a product of small matrices.
+_SMALL = 5_000
+#: From this many, SciPy's FFT repays the time that it takes to import.
+_LARGE = 50_000
+
+
+class Transform:
+    """The discrete Fourier transform of grids, padded for kernels of these radii.
+
+    Grids may be stacked along a first axis. A kernel is given by its quadrant of offsets >= 0.
+    """
+
+    def __init__(self, shape: tuple[int, int], radii: tuple[int, int]) -> None:
+        self.shape = shape
+        self._by_matrices = shape[0] * shape[1] <= _SMALL and max(shape) <= 128
+        sizes = (size + radius for size, radius in zip(shape, radii, strict=True))
+        self._padded = tuple(sizes if self._by_matrices else map(_smooth_size, sizes))
+
+    def spectrum(self, quadrant: Grid) -> Grid:
+        """A kernel's spectrum, to multiply `forward` by."""
+        if self._by_matrices:
+            across, up = map(_cosines, self._padded, quadrant.shape)
+            return np.asarray(across @ quadrant @ up.T, dtype=quadrant.dtype)
+        # An even sequence's spectrum is twice the real part of its half's, less the centre.
+        half = quadrant.copy()
+        half[1:] *= 2
+        half[:, 1:] *= 2
+        rows = self._fft.rfft(half, self._padded[1], axis=1).real
+        return np.ascontiguousarray(self._fft.fft(rows, self._padded[0], axis=0).real)
+
+    def forward(self, grids: Grid) -> Grid:
+        if self._by_matrices:
+            across, up = (
+                _hartley(p, n, grids.dtype) for p, n in zip(self._padded, self.shape, strict=True)
+            )
+            return np.asarray(across @ grids @ up.T)
+        rows = self._fft.rfft(grids, self._padded[1], axis=-1)
+        return np.asarray(self._fft.fft(rows, self._padded[0], axis=-2))
+
+    def inverse(self, spectra: Grid) -> Grid:
+        if self._by_matrices:
+            across, up = (
+                _hartley(p, n, spectra.dtype) for p, n in zip(self._padded, self.shape, strict=True)
+            )
+            return np.asarray(across.T @ (spectra @ up))
+        rows = self._fft.ifft(spectra, axis=-2)[..., : self.shape[0], :]
+        return np.asarray(self._fft.irfft(rows, self._padded[1], axis=-1)[..., : self.shape[1]])
+
+    def convolve(self, grid: Grid, spectrum: Grid) -> Grid:
+        product = self.forward(grid)
+        product *= spectrum
+        return self.inverse(product)
+
+    @property
+    def _fft(self) -> Any:
+        if self._padded[0] * self._padded[1] < _LARGE:
+            return np.fft
+        import scipy.fft
+
+        return scipy.fft
+
+
+def _angles(period: int, size: int) -> Grid:
+    return np.outer(np.arange(period), np.arange(size)) % period
+
+
+@functools.lru_cache(maxsize=16)
+def _hartley(period: int, size: int, dtype: np.dtype[Any]) -> Grid:
+    """The real, orthogonal form of the Fourier matrix, which serves for even kernels."""
+    turn = 2 * np.pi / period * np.arange(period)
+    waves = (np.cos(turn) + np.sin(turn)) / np.sqrt(period)
+    return np.asarray(waves[_angles(period, size)], dtype=dtype)
+
+
+@functools.lru_cache(maxsize=16)
+def _cosines(period: int, size: int) -> Grid:
+    waves = 2 * np.cos(2 * np.pi / period * np.arange(period))[_angles(period, size)]
+    waves[:, 0] = 1
+    return np.asarray(waves)
+
+
+def _smooth_size(least: int) -> int:
+    """The first size from here on with no prime factor above 5."""
+    while 30**32 % least:
+        least += 1
+    return least

@@ -1,0 +1,67 @@
+"""A schedule drawn on its table of probabilities."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import stringbound as sb
+from stringbound.kit.drawing import ACCENT, INK, literal
+
+_MOST_LABELS = 40
+
+
+def draw_schedule(
+    figure: Any,
+    result: sb.Result,
+    agents: list[Any],
+    stages: list[Any],
+    chances: NDArray[np.float64],
+) -> None:
+    from matplotlib.patches import Rectangle
+
+    rows = {str(agent): row for row, agent in enumerate(agents)}
+    small = len(agents) <= _MOST_LABELS and len(stages) <= _MOST_LABELS // 2
+    figure.set_size_inches(
+        np.clip(2.6 + 0.6 * len(stages), 7, 14), np.clip(2.2 + 0.38 * len(agents), 4, 12)
+    )
+    axes = figure.add_subplot()
+    top = max(float(chances.max()), 1e-12)
+    image = axes.imshow(chances, cmap="Blues", vmin=0, vmax=top, aspect="auto")
+    figure.colorbar(image, ax=axes, label="Chance of success", shrink=0.8)
+    for (row, column), chance in np.ndenumerate(chances if small else chances[:0]):
+        shade = "white" if chance > 0.6 * top else INK
+        axes.text(column, row, f"{chance:.3g}", ha="center", va="center", color=shade)
+
+    first = len(result.fixed)
+    schedules = [("Best schedule", first, result.best.string, ACCENT, "-", 0.04)]
+    if result.greedy.string != result.best.string:
+        schedules.append(("Greedy", first, result.greedy.string, "#e69f00", "--", 0.13))
+    if result.fixed:
+        schedules.append(("Fixed", 0, result.fixed, INK, "-", 0.04))
+    for label, start, string, colour, style, inset in schedules:
+        cells = [(start + at, rows[str(agent)]) for at, agent in enumerate(string)]
+        if not small:
+            axes.scatter(*np.reshape(cells, (-1, 2)).T, s=9, color=colour, label=label)
+        for at, (column, row) in enumerate(cells if small else ()):
+            corner, side = (column - 0.5 + inset / 2, row - 0.5 + inset), 1 - inset
+            box = Rectangle(corner, side, 1 - 2 * inset, fill=False, lw=2.4, ec=colour, ls=style)
+            axes.add_patch(box).set_label(None if at else label)
+
+    for axis, labels, noun in ((axes.xaxis, stages, "Stage"), (axes.yaxis, agents, "Agent")):
+        ticks = range(
+            0,
+            len(labels),
+            -(-len(labels) // (_MOST_LABELS // 2 if noun == "Stage" else _MOST_LABELS)),
+        )
+        axis.set_ticks(ticks, [literal(labels[at], 24) for at in ticks])
+        axis.set_label_text(noun)
+    axes.tick_params(length=0, labelcolor=INK)
+    axes.tick_params(axis="x", labelrotation=45 if len(stages) > 6 else 0)
+    axes.spines[:].set_visible(False)
+    axes.set_title(textwrap.fill(literal(result.summary), int(9 * figure.get_figwidth())), size=11)
+    if result.best.string or result.fixed:
+        figure.legend(loc="outside lower center", ncols=3)

@@ -1,0 +1,58 @@
+"""The command line. Each command imports the engine only when it runs, so that help is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from stringbound import __version__
+from stringbound.cli.list import list_problems
+from stringbound.cli.run import certify, run
+from stringbound.cli.show import show
+from stringbound.cli.sweep import sweep
+from stringbound.errors import StringboundError
+
+__all__ = ["main"]
+
+
+class _Commands(click.Group):
+    """Turns whatever a user can cause into one line and an exit status."""
+
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+        settings["standalone_mode"] = False
+        try:
+            sys.exit(super().main(*arguments, **settings))
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            sys.exit(2)
+        except click.ClickException as error:
+            message, status = " ".join(error.format_message().split()), 2
+        except StringboundError as error:
+            if os.environ.get("STRINGBOUND_TRACEBACK"):
+                raise
+            message, status = str(error), 2
+        except MemoryError:
+            message, status = "There is not enough memory for this problem.", 2
+        except (click.Abort, KeyboardInterrupt):
+            click.echo("Interrupted.", err=True)
+            sys.exit(130)
+        from stringbound.kit.output import printable
+
+        click.echo(f"Error: {printable(message)}", err=True)
+        sys.exit(status)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[list_problems, run, certify, sweep, show],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="stringbound")
+def main() -> None:
+    """Run greedy on any problem, and learn how close to the optimum it got."""

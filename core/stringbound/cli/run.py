@@ -1,0 +1,43 @@
+"""`stringbound run`, and `stringbound certify`, which is a run that also scores a given string."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from stringbound.cli.delivery import Delivery, delivery_flags
+from stringbound.cli.problem import Chosen, ProblemCommand
+from stringbound.cli.settings import run_flags, run_settings, working
+
+
+@click.command(cls=ProblemCommand)
+@run_flags
+@delivery_flags
+def run(problem: Chosen, **given: Any) -> int:
+    """Solve a problem, and prove how good the answer is."""
+    return _solve(problem, given)
+
+
+@click.command(cls=ProblemCommand)
+@click.option("--solution", required=True, metavar="FILE", help="Your symbols, in order.")
+@run_flags
+@delivery_flags
+def certify(problem: Chosen, **given: Any) -> int:
+    """Score a solution that you already have."""
+    return _solve(problem, given)
+
+
+def _solve(problem: Chosen, given: dict[str, Any]) -> int:
+    from stringbound import runner
+    from stringbound.cli.symbol_files import SymbolFiles
+
+    delivery = Delivery(given, problem.values.values(), of_sweep=False)
+    with working():
+        files = SymbolFiles(plugin := problem.build())
+        with run_settings(files, given) as settings:
+            if "solution" in given:
+                result = runner.certify(plugin, files.symbols(given["solution"]), **settings)
+            else:
+                result = runner.run(plugin, **settings)
+    return delivery.deliver(files.recorded_in(result), lambda: plugin)

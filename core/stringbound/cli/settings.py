@@ -1,0 +1,94 @@
+"""The flags that shape a run, and their way to the keywords of `stringbound.run`."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from stringbound.cli.symbol_files import SymbolFiles
+
+_Command = TypeVar("_Command", bound=Callable[..., Any])
+
+
+def flags(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    """Several click options as one decorator."""
+
+    def decorate(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+constraint_flags = flags(
+    click.option("-k", "--horizon", type=int, metavar="K", help="The most symbols to choose."),
+    click.option("--budget", type=float, metavar="B", help="The most that they may cost."),
+    click.option("--costs", metavar="FILE", help="Each symbol's cost."),
+    click.option("--groups", metavar="FILE", help="Symbols and their groups, which may overlap."),
+    click.option("--quota", metavar="N|FILE", help="The most to take from each group."),
+    click.option("--fixed", metavar="FILE", help="Symbols that are already in place."),
+    click.option("--forbidden", metavar="FILE", help="Symbols that may not be used."),
+)
+
+run_flags = flags(
+    constraint_flags,
+    click.option(
+        "--effort",
+        type=click.Choice(["quick", "normal", "exact"]),
+        default="normal",
+        show_default=True,
+        help="Greedy alone; also swaps and tighter limits; or on until the gap is closed.",
+    ),
+    click.option("--bounds", metavar="A,B", help="Compute these bounds, and no others."),
+    click.option(
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="Stop a run after S seconds, with what it has.",
+    ),
+    click.option(
+        "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Evaluate in N processes."
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Evaluate on a Dask cluster."),
+    click.option("--cache", metavar="FILE", help="Keep every evaluation, and reuse those kept."),
+)
+
+
+@contextlib.contextmanager
+def working() -> Iterator[None]:
+    """Around the work itself: a progress bar on a terminal, and nothing on standard output."""
+    from stringbound.cli.problem import quiet_stdout
+    from stringbound.progress import showing_progress
+
+    with quiet_stdout(), showing_progress(sys.stderr.isatty()):
+        yield
+
+
+@contextlib.contextmanager
+def run_settings(files: SymbolFiles, given: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """The keywords of `stringbound.run` for the values of `run_flags`."""
+    if given["jobs"] and given["scheduler"]:
+        raise click.UsageError("Give --jobs or --scheduler, not both.")
+    settings = files.constraints(given) | {
+        key: given[key] for key in ("effort", "time_limit", "cache")
+    }
+    if given["bounds"] is not None:
+        settings["bounds"] = [name.strip() for name in given["bounds"].split(",") if name.strip()]
+    with contextlib.ExitStack() as stack:
+        if given["scheduler"] or (given["jobs"] or 1) > 1:
+            from stringbound.costly.pools import dask_cluster, local_processes
+
+            pool = (
+                dask_cluster(given["scheduler"])
+                if given["scheduler"]
+                else local_processes(given["jobs"])
+            )
+            settings["executor"] = stack.enter_context(pool)
+        stack.enter_context(files.placing_errors())
+        yield settings

@@ -60,6 +60,15 @@ class Hooks:
         if self._manager.is_registered(plugin):
             return
         try:
+            self._register(who, plugin)
+        except PluginError:
+            # A run may go on without a refused plugin, and none of its hooks may answer then.
+            if self._manager.is_registered(plugin):
+                self._manager.unregister(plugin)
+            raise
+
+    def _register(self, who: str, plugin: object) -> None:
+        try:
             self._manager.register(plugin, name=f"{who}#{id(plugin)}")
         except pluggy.PluginValidationError as error:
             cause = " ".join(str(error).split()).replace(f"#{id(plugin)}", "")

@@ -9,7 +9,9 @@ from typing import Any
 import click
 
 from stringbound import __version__
+from stringbound.cli.check import check
 from stringbound.cli.list import list_problems
+from stringbound.cli.new import new
 from stringbound.cli.run import certify, run
 from stringbound.cli.show import show
 from stringbound.cli.sweep import sweep
@@ -50,7 +52,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[list_problems, run, certify, sweep, show],
+    commands=[list_problems, run, certify, sweep, check, show, new],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="stringbound")

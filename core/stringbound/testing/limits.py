@@ -1,0 +1,237 @@
+"""Every limit that rests on a plugin's word, against real values."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import random
+import re
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from stringbound.arrays import Floats, String
+from stringbound.errors import PluginError
+from stringbound.hooks import blaming
+from stringbound.linear import best_assignment, best_sum
+from stringbound.progress import report_progress
+from stringbound.protocols import Relaxation, Solution, Task
+from stringbound.result import Status
+from stringbound.testing.hunt import hunt, hunt_feasible
+from stringbound.testing.report import Outcome, Witness, failed
+from stringbound.testing.subject import PATIENCE, Subject, literal
+from stringbound.wording import count
+
+_DECLINED = Outcome("skipped", "it declined")
+
+
+def _over(subject: Subject, string: String, limit: float, what: str) -> Witness | None:
+    value = subject.value(string)
+    if value is None or value <= limit or value <= limit + subject.tolerance(len(string), value):
+        return None
+    text = "{0} is worth {value}, over the limit of {limit} from " + what + "."
+    return subject.witness(text, string, value=value, limit=limit)
+
+
+def objective_ceiling(subject: Subject) -> Outcome:
+    if (given := subject.hooks.first("objective_ceiling")) is None:
+        return _DECLINED
+    if math.isnan(ceiling := float(given)):
+        return failed(Witness("objective_ceiling returned nan."))
+    return hunt(
+        subject, lambda s: _over(subject, s, ceiling, "objective_ceiling"), 2 * subject.length
+    )
+
+
+def position_caps(subject: Subject) -> Outcome:
+    shape = (subject.view.symbols.size, len(subject.fixed) + subject.length)
+    if (given := subject.hooks.first("position_caps", positions=shape[1])) is None:
+        return _DECLINED
+    if (caps := np.asarray(given, dtype=float)).shape != shape or not np.isfinite(caps).all():
+        return failed(Witness(f"position_caps must return finite numbers, in the shape {shape}."))
+
+    def probe(string: String) -> Witness | None:
+        if not string or (gain := subject.gain(head := string[:-1], string[-1])) is None:
+            return None
+        cap, values = caps[string[-1], len(head)], map(subject.value, (string, head))
+        if gain <= cap + subject.tolerance(len(string), *values):
+            return None
+        text = (
+            f"{{last}} gains {{gain}} after {{1}}, over its cap of {{cap}} in column {len(head)}."
+        )
+        return subject.witness(text, string, head, gain=gain, cap=cap)
+
+    return hunt(subject, probe, subject.length)
+
+
+class _Cut(NamedTuple):
+    fixed: String
+    where: str
+    constant: float
+    weights: Floats
+
+
+def _parameters(relaxation: Relaxation, seed: int) -> Iterator[tuple[str, Floats]]:
+    rng = np.random.default_rng(abs(seed))
+    start = np.clip(np.asarray(relaxation.start, dtype=float), relaxation.low, relaxation.high)
+    span = 4 * (np.abs(start).max(initial=0.0) or 1.0)
+    low = np.where(np.isfinite(relaxation.low), relaxation.low, start - span)
+    high = np.where(np.isfinite(relaxation.high), relaxation.high, start + span)
+    yield "its start", start
+    yield "random parameters", rng.uniform(low, high)
+    yield "the low corner of its box", low
+    yield "the high corner of its box", high
+    for _ in range(3):
+        yield "a random corner of its box", np.where(rng.random(start.shape) < 0.5, low, high)
+        yield "random parameters", start + rng.random() * (rng.uniform(low, high) - start)
+
+
+def _cuts(subject: Subject, relaxation: Relaxation, fixed: String) -> Iterator[_Cut]:
+    for where, parameters in _parameters(relaxation, subject.seed):
+        with blaming(f"{subject.hooks.name}: the relaxation's cut, at {where},"):
+            constant, weights = relaxation.cut(parameters)
+            cut = _Cut(fixed, where, float(constant), np.array(weights, dtype=float))
+        if cut.weights.shape != (subject.view.symbols.size,) or not np.isfinite(
+            cut.constant + cut.weights.sum()
+        ):
+            raise PluginError(f"At {where}, cut does not give a finite weight for each symbol.")
+        yield cut
+
+
+def relaxation(subject: Subject) -> Outcome:
+    """Cuts all over the box, as they are and with more symbols fixed."""
+    rng, start, best = random.Random(subject.seed), len(subject.fixed), subject.leads[-1]
+    other = max((subject.draw_feasible(rng, subject.fixed) for _ in range(4)), key=len)
+    streams, grain = [], 0.0
+    leads = {best[: start + 1]: best, other[: start + 2]: other, subject.fixed: best}
+    for fixed, lead in sorted(leads.items(), key=lambda item: len(item[0])):
+        family = subject.hooks.first("relaxation", fixed=fixed, string=lead[len(fixed) :])
+        if family is not None:
+            streams.append(_cuts(subject, family, fixed))
+            grain = family.grain if fixed == subject.fixed else grain
+    if not streams:
+        return _DECLINED
+    cuts, deadline = list[_Cut](), time.monotonic() + subject.seconds
+    for cut in itertools.chain.from_iterable(zip(*streams, strict=True)):
+        cuts.append(cut)
+        report_progress("cuts", len(cuts))
+        if len(cuts) >= 2 and time.monotonic() > deadline:
+            break
+    heads = list(dict.fromkeys(cut.fixed for cut in cuts))
+    groups = {head: [cut for cut in cuts if cut.fixed == head] for head in heads}
+
+    def probe(string: String) -> Witness | None:
+        if (value := subject.value(string)) is None:
+            return None
+        slack = subject.tolerance(len(string), value)
+        if grain and abs(math.remainder(value - subject.baseline, grain)) > slack:
+            text = "{0} gains {value}, which is no whole multiple of the grain, {grain}."
+            return subject.witness(text, string, value=value - subject.baseline, grain=grain)
+        for head in (head for head in heads if string[: len(head)] == head):
+            for cut in groups[head]:
+                terms = [cut.constant, *map(cut.weights.item, string[len(head) :])]
+                # The core rounds a cut outward by the same share.
+                if value > (limit := sum(terms)) + slack + 1e-13 * sum(map(abs, terms)):
+                    text = "{0} is worth {value}, over the limit of {limit} from the cut at "
+                    text += cut.where + (", with {1} fixed." if head else ".")
+                    return subject.witness(text, string, head, value=value, limit=limit)
+        return None
+
+    outcome = hunt_feasible(subject, probe, heads)
+    if outcome.witness:
+        return outcome
+    return attrs.evolve(outcome, detail=f"{outcome.detail}, under {count(len(cuts), 'cut')}")
+
+
+def _solved_limit(subject: Subject, best: String) -> float | None:
+    """The solver is asked directly, since a run overlooks a limit below its own best string."""
+    rules, small = subject.view.rules, subject.feasible_strings is not None
+    candidates = np.flatnonzero(rules.allowed)
+    deadline = time.monotonic() + subject.seconds * (PATIENCE if small else 1)
+    family = subject.hooks.first("relaxation", fixed=subject.fixed, string=best)
+    parameters, gap = None, math.inf
+    if family is not None:
+        parameters = next(_parameters(family, subject.seed))[1]
+        cut = next(_cuts(subject, family, subject.fixed))
+        gap = cut.constant + best_sum(rules, cut.weights).total - subject.call(subject.fixed + best)
+
+    def assign(weights: Floats) -> tuple[String, float]:
+        chosen, limit = best_assignment(weights[candidates])
+        return tuple(candidates[list(chosen)].tolist()), limit
+
+    task = Task(
+        length=rules.length,
+        fixed=subject.fixed,
+        best=best,
+        candidates=candidates,
+        distinct=rules.distinct,
+        entries=(rules.rows, rules.columns, rules.coefficients),
+        capacities=rules.capacities,
+        relaxation=family,
+        parameters=parameters,
+        gap=max(gap, 0.0),
+        exhaustive=small,
+        seconds_left=lambda: deadline - time.monotonic(),
+        assign=assign,
+    )
+    if (solution := subject.hooks.first("solve_exactly", task=task)) is None:
+        return None
+    if not isinstance(solution, Solution):
+        raise PluginError(f"solve_exactly returned {solution!r:.60}, not a Solution.")
+    if solution.interrupted:
+        raise KeyboardInterrupt
+    if not all(index in range(len(rules.allowed)) for index in solution.string):
+        raise PluginError(f"solve_exactly gave {solution.string!r:.60}, which are not indices.")
+    if solution.upper is None:
+        return subject.call((*subject.fixed, *map(int, solution.string)))
+    return float(solution.upper)
+
+
+def solve_exactly(subject: Subject) -> Outcome:
+    # From a poor string too: a solver that merely hands back the best known is then found out.
+    poor = subject.draw_feasible(random.Random(subject.seed), subject.fixed)
+    starts = {string[len(subject.fixed) :] for string in (subject.leads[-1], poor)}
+    found = [_solved_limit(subject, start) for start in sorted(starts) if start]
+    if not (limits := [limit for limit in found if limit is not None]):
+        return _DECLINED
+    limit = max(min(limits), subject.baseline)
+    return hunt_feasible(subject, lambda string: _over(subject, string, limit, "solve_exactly"))
+
+
+def is_about_a_beaten_limit(warning: str) -> bool:
+    return re.search(r", over the \S+ limit of |, which is over this limit", warning) is not None
+
+
+def bounds(subject: Subject) -> Outcome:
+    """The first law, end to end: no feasible string beats a limit that a run calls proven."""
+    if isinstance(result := subject.result, Witness):
+        return failed(result)
+    results = [result]
+    if subject.feasible_strings is not None:
+        results.append(subject.run(effort="exact", bounds=list(result.bounds)))
+    limits = [
+        (bound.upper, name)
+        for each in results
+        for name, bound in each.bounds.items()
+        if bound.status is Status.PROVEN and bound.upper is not None
+    ]
+    outcome = Outcome("passed", "a run works, and proves no limit")
+    if limits:
+        # "exact" may only repeat another limit, which is then the one to blame.
+        lowest = [min(limits, key=lambda limit: (limit[1] == "exact", limit[0])), min(limits)]
+
+        def probe(string: String) -> Witness | None:
+            for upper, name in lowest:
+                what = f"the bound {literal(name)}, which a run calls proven"
+                if witness := _over(subject, string, result.baseline + upper, what):
+                    return witness
+            return None
+
+        outcome = hunt_feasible(subject, probe)
+    for warning in (warning for each in results for warning in each.warnings):
+        if not outcome.witness and is_about_a_beaten_limit(warning):
+            return failed(Witness(warning))
+    return outcome

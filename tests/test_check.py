@@ -10,11 +10,15 @@ import stringbound as sb
 from stringbound.testing import check, parametrize_with_checks
 from support import A2, SUBMODULAR_SET, P, Plain, Rule, additive, cli, cover, no_repeats
 
+POINTS = [[0, 0], [1, 2], [2, 2], [5, 1], [6, 3], [9, 0]]
 BUNDLED = {
     "schedule": ("task-scheduling", {}, {}),
     "fixed agent": ("task-scheduling", {}, {"fixed": ["M3"]}),
     "rising schedule": ("task-scheduling", {"probabilities": [[0.1, 0.9], [0.09, 0.1]]}, {}),
     "few sensors": ("sensor-coverage", {"width": 2, "height": 1}, {"horizon": 2}),
+    "detections": ("sensor-coverage", {"detections": [[1, 0, 0.2], [0.5, 0.5, 0]]}, {"horizon": 2}),
+    "facilities": ("facility-location", {"points": POINTS}, {"horizon": 2, "fixed": [3]}),
+    "coverage": ("max-coverage", {"points": POINTS, "radius": 2.5}, {"horizon": 2}),
     "repeats": (
         "sensor-coverage",
         {"width": 1, "height": 1, "repeats": True},
@@ -87,7 +91,6 @@ def test_an_objective_may_refuse_infeasible_strings():
     assert check(problem, 2, plugins=rules).failures == {}
 
 
-@pytest.mark.xfail(strict=True, reason="putting the best set in order evaluates refused strings")
 def test_an_objective_may_refuse_greedys_order_of_the_best_set():
     problem, rules = table(SUBMODULAR_SET, a=2, b=1, ba=3)
     assert check(problem, 2, plugins=rules).failures == {}

@@ -123,14 +123,13 @@ def test_a_third_partys_bound_appears_in_a_result(installer):
     assert [row["name"] for row in cli("list", "--json").json["bounds"]] == ["mine"]
 
 
-ENDS_THE_RUN = pytest.mark.xfail(strict=True, reason="a faulty bound_estimators hook ends the run")
 BROKEN_BOUNDS = {
     "import": "import no_such_module",
     "formula": BOUND.replace("trace.horizon", "1 / 0"),
     "answer": BOUND.replace("sb.Limit", "dict"),
     "misspelt hook": ESTIMATORS + "    1 / 0\n  @sb.hookimpl\n  def celing(self): ...\n",
-    "hook raises": pytest.param(ESTIMATORS + "    1 / 0\n", marks=ENDS_THE_RUN),
-    "no bound": pytest.param(ESTIMATORS + "    return [len]\n", marks=ENDS_THE_RUN),
+    "hook raises": ESTIMATORS + "    1 / 0\n",
+    "no bound": ESTIMATORS + "    return [len]\n",
 }
 
 

@@ -108,19 +108,23 @@ class Hooks:
         """Each implementation with its plugin's name, for loops that cannot pay for dispatch."""
         return [(origin(impl.plugin)[0], impl.function) for impl in self._impls(name)]
 
-    def each(self, name: str, **arguments: object) -> Iterator[tuple[object, Any]]:
-        """Every plugin with its answer, unless that is None."""
+    def each(
+        self, name: str, only: object = None, /, **arguments: object
+    ) -> Iterator[tuple[object, Any]]:
+        """Every plugin, or only one, with its answer, unless that is None."""
         for impl in self._impls(name):
+            if only is not None and impl.plugin is not only:
+                continue
             who = origin(impl.plugin)[0]
             with blaming(f"{who}: the hook {name}"):
                 answer = impl.function(*(arguments[argument] for argument in impl.argnames))
             if answer is not None:
                 yield impl.plugin, answer
 
-    def items(self, name: str) -> list[tuple[object, Any]]:
+    def items(self, name: str, only: object = None) -> list[tuple[object, Any]]:
         """The members of every plugin's answer, for a hook that returns a collection."""
         found: list[tuple[object, Any]] = []
-        for plugin, answer in self.each(name):
+        for plugin, answer in self.each(name, only):
             who = origin(plugin)[0]
             if isinstance(answer, str) or not isinstance(answer, Iterable):
                 raise PluginError(f"{who}: the hook {name} must return a list, not {answer!r}.")

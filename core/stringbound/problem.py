@@ -120,14 +120,19 @@ class Problem:
         return _ROUND_OFF * (abs(self.baseline) + self.scale) + self.gain_error
 
     @property
+    def margin(self) -> float:
+        """How far round-off may move a whole string's gains."""
+        return (self.rules.length + 1) * self.noise
+
+    @property
     def tolerance(self) -> float:
         """The least difference that counts as a witness."""
-        return (self.rules.length + 1) * self.noise + 10 * TIE * self.scale
+        return self.margin + 10 * TIE * self.scale
 
     def outward(self, limit: Any) -> Any:
-        """A limit, or an array of them, raised past the round-off of a string's gains."""
-        margin = (self.rules.length + 1) * (self.noise + _ROUND_OFF * np.abs(limit) / 8)
-        return limit + margin
+        """A limit, or an array of them, raised past round-off. Where nothing gains, it stays 0."""
+        margin = self.margin + (self.rules.length + 1) * sys.float_info.epsilon * abs(limit)
+        return limit + (margin if self.gain_error else margin * (limit != 0))
 
     def value(self, string: String) -> float:
         """A string's value by the objective itself, whatever the time."""
@@ -143,9 +148,11 @@ class Problem:
     def show(self, string: Sequence[int]) -> str:
         return brief(self.symbols.spell((*self.fixed, *string)))
 
-    def mask(self, string: Sequence[int]) -> Mask:
-        """The symbols that may be appended to a feasible string."""
+    def mask(self, string: Sequence[int], among: Mask | None = None) -> Mask:
+        """The symbols, out of all or some, that may be appended to a feasible string."""
         mask = self.rules.mask(string)
+        if among is not None:
+            mask &= among
         if self.opaque:
             head, items = self.symbols.spell((*self.fixed, *string)), self.symbols.items
             for index in np.flatnonzero(mask).tolist():

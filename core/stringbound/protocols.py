@@ -61,9 +61,11 @@ class Relaxation(abc.ABC):
     high: Floats | float
     #: Whether c and w have continuous slopes, which allows a quasi-Newton method.
     smooth: bool = False
-    #: The work budget: evaluations of `rough_cut`, and local searches started from them.
+    #: The work budget: evaluations of `rough_cut`, local searches started from them, and for a
+    #: smooth relaxation, passes of annealing over the best string at the end.
     steps: int = 100
     restarts: int = 1
+    annealing: int = 0
     #: A gap between limit and value that is not worth more work.
     tolerance: float = 0.0
     #: If every value of the objective is a whole multiple of a number, that number.
@@ -96,8 +98,11 @@ class Task:
     #: are given as (rows, symbols, coefficients).
     entries: tuple[Indices, Indices, Floats]
     capacities: Floats
-    #: The relaxation's tuned parameters, if the problem has one.
+    #: If the problem has a relaxation: it, its tuned parameters, and how far the limit that
+    #: they give lies above the best string's value.
+    relaxation: Relaxation | None
     parameters: Floats | None
+    gap: float
     #: True at exact effort. Otherwise, decline whatever is not quick.
     exhaustive: bool
     #: Seconds until the time limit; infinite without one.

@@ -176,7 +176,7 @@ def _notes(trace: Trace, stopped: str | None) -> Iterator[str]:
 
 def _warnings(problem: Problem, ledger: Ledger) -> Iterator[str]:
     for claim in Property:
-        if claim in problem.declared and claim in problem.witnesses:
+        if claim in problem.declared and problem.declares(claim) and claim in problem.witnesses:
             yield (
                 f"{problem.name} declares {claim}, but {problem.witnesses[claim]}. "
                 "Every bound that rests on it is refuted."

@@ -28,7 +28,7 @@ _CHEAP = {"quick": 1000, "normal": 5000, "exact": 5000}
 class _BuiltIn:
     """Our own estimators, as a plugin like any other."""
 
-    @hookimpl(tryfirst=True)
+    @hookimpl
     def bound_estimators(self) -> list[Bound]:
         beta0, *others = classic.BOUNDS
         return [beta0, *curvature.BOUNDS, *others, *limits.BOUNDS]
@@ -49,22 +49,31 @@ def ratio_of(value: float, upper: float) -> float:
 
 
 def _estimators(hooks: Hooks) -> Iterator[tuple[str, Bound]]:
-    hooks.register(built_in := _BuiltIn())
-    providers = {id(built_in): _OURS}
+    """Ours, the caller's, and those that are installed, each with its provider."""
+    yield from _offered(hooks, _BuiltIn(), _OURS)
+    for plugin, _ in list(hooks.each("bound_estimators")):
+        if not isinstance(plugin, _BuiltIn):
+            own = isinstance(plugin, Bound) and plugin.formula.__module__
+            yield from _offered(hooks, plugin, own or registry.origin(plugin)[0])
     for point in registry.entry_points(registry.BOUNDS):
         try:
             with blaming(f"The plugin {point.name!r} of {registry.provider(point)}"):
                 found = registry.import_entry(point)
                 plugin = found() if inspect.isclass(found) else found
-                hooks.register(plugin)
-            providers[id(plugin)] = registry.provider(point)
+                offered = _offered(hooks, plugin, registry.provider(point))
         except PluginError as error:  # One broken plugin never breaks another.
             hooks.warnings.append(str(error))
-    for plugin, estimator in hooks.items("bound_estimators"):
-        who = providers.get(id(plugin)) or registry.origin(plugin)[0]
-        if not isinstance(estimator, Bound):
-            raise PluginError(f"{who}: {estimator!r} is no bound. Make it with @stringbound.bound.")
-        yield (estimator.formula.__module__ if who == Bound.__name__ else who), estimator
+        else:
+            yield from offered
+
+
+def _offered(hooks: Hooks, plugin: object, provider: str) -> list[tuple[str, Bound]]:
+    hooks.register(plugin)
+    estimators = [item for _, item in hooks.items("bound_estimators", plugin)]
+    for item in estimators:
+        if not isinstance(item, Bound):
+            raise PluginError(f"{provider}: {item!r} is no bound. Make it with @stringbound.bound.")
+    return [(provider, estimator) for estimator in estimators]
 
 
 class Ledger:
@@ -74,6 +83,8 @@ class Ledger:
         self._problem, self._effort = problem, effort
         self._estimators: dict[str, tuple[str, Bound]] = {}
         for provider, estimator in _estimators(problem.hooks):
+            if self._estimators.get(estimator.name, (None, None))[1] is estimator:
+                continue
             if estimator.name in (*self._estimators, *_SEARCHED):
                 problem.hooks.warnings.append(
                     f"The bound {estimator.name!r} of {provider} is left out: its name is taken."
@@ -155,7 +166,7 @@ class Ledger:
             # Each pick may have fallen short of the best by a tie.
             reached = trace.value * (1 + TIE * len(trace.string))
             upper = problem.outward(reached) / limit.ratio if reached > 0 else 0.0
-        elif upper is not None and upper != 0:
+        elif upper is not None:
             upper = problem.outward(upper)
         needs, reason = (*estimator.needs, *limit.needs), limit.reason or estimator.summary
         return _Entry(needs, provider, reason, None if upper is None else float(upper), limit.ratio)
@@ -198,9 +209,11 @@ class Ledger:
                 witness = (
                     f"{string} is worth {value:.6g}, over the {name} limit of {entry.upper:.6g}"
                 )
-                for need in entry.needs:
-                    if isinstance(need, Property):
-                        problem.refute(need, witness)
+                claims = [need for need in entry.needs if isinstance(need, Property)]
+                if len(claims) > 1:
+                    witness += f", so one of {', '.join(claims)} fails"
+                for claim in claims:
+                    problem.refute(claim, witness)
             self.beaten[name] = f"{string} is worth {value:.6g}, which is over this limit"
 
     def broken_promises(self) -> list[str]:
@@ -216,7 +229,7 @@ class Ledger:
         for name, entry in self._entries.items():
             status, doubt = verdict(self._problem, entry.needs)
             upper, reason = entry.upper, doubt or entry.reason
-            if name in self.beaten and status is not Status.INAPPLICABLE:
+            if name in self.beaten and status in (Status.PROVEN, Status.ASSUMED):
                 status, reason = Status.REFUTED, self.beaten[name]
             elif status in (Status.PROVEN, Status.ASSUMED):
                 if upper is None:

@@ -14,17 +14,18 @@ from stringbound.hooks import blaming
 from stringbound.linear import Choice, best_sum
 from stringbound.protocols import Relaxation
 from stringbound.search.incumbent import Incumbent
-from stringbound.search.swaps import improve_set, swaps_sets
+from stringbound.search.swaps import anneal_set, improve_set, swaps_sets
 
 #: How much the best sum is smoothed in each stage, as shares of one symbol's average gain.
 _TEMPERATURES = (2e-2, 5e-3, 1e-3, 3e-4)
+_FIRST_STEPS = 12
 
 
 class Tuner:
     """Lowers a relaxation's limit, and restarts the swaps from the strings that it suggests."""
 
     def __init__(self, best: Incumbent, relaxation: Relaxation) -> None:
-        self._best, self._problem, self._relaxation = best, best.problem, relaxation
+        self._best, self._problem, self.relaxation = best, best.problem, relaxation
         self._where = f"{self._problem.name}: the relaxation"
         self._lowest = self._elsewhere = math.inf
         self._rough: tuple[float, Floats] | None = None
@@ -32,19 +33,20 @@ class Tuner:
         self.parameters = np.clip(relaxation.start, relaxation.low, relaxation.high)
         #: The proven cut at the best parameters, measured from the baseline, and its limit.
         self.cut: tuple[float, Floats] | None = None
-        self.upper = math.inf
+        self.upper = self.unrounded = math.inf
 
     def tune(self, elsewhere: float) -> None:
         """Work until the budget is spent, or this limit or one from elsewhere is close enough."""
         self._elsewhere = elsewhere
         try:
             if not self._close_enough():
-                self._follow_smoothly() if self._relaxation.smooth else self._follow_subgradients()
+                self._follow_smoothly() if self.relaxation.smooth else self._follow_subgradients()
         finally:
             constant, weights = self._checked("cut", self.parameters)
             constant += 1e-13 * (abs(constant) + abs(self._problem.baseline))
             self.cut = constant, weights + 1e-13 * np.abs(weights)
             total = constant + best_sum(self._problem.rules, self.cut[1]).total
+            self.unrounded = float(self._problem.outward(total))
             self.upper = float(self._rounded(total))
 
     def candidates(self) -> Mask:
@@ -58,16 +60,19 @@ class Tuner:
         return rules.allowed & (self._rounded(constant + others + weights) > self._best.to_beat)
 
     def _rounded(self, limit: float | Floats) -> Floats:
-        grain, limits = self._relaxation.grain, np.asarray(self._problem.outward(limit))
+        grain, limits = self.relaxation.grain, np.asarray(self._problem.outward(limit))
         return np.floor(limits / grain) * grain if grain else limits
 
     def _close_enough(self) -> bool:
-        limit = min(float(self._rounded(self._lowest)), self._elsewhere)
-        return self._best.meets(limit - self._relaxation.tolerance)
+        limit = float(self._rounded(self._lowest))
+        # A few steps are taken in any case: an untuned limit would say little of the method.
+        if self._steps >= min(_FIRST_STEPS, self.relaxation.steps // 4):
+            limit = min(limit, self._elsewhere)
+        return self._best.meets(limit - self.relaxation.tolerance)
 
     def _checked(self, method: str, parameters: Floats) -> tuple[float, Floats]:
         with blaming(f"{self._where}'s {method}"):
-            constant, weights = getattr(self._relaxation, method)(parameters)
+            constant, weights = getattr(self.relaxation, method)(parameters)
             constant, weights = float(constant), np.asarray(weights, dtype=float)
         if weights.shape != (self._problem.symbols.size,) or not np.isfinite(
             weights.sum() + constant
@@ -79,7 +84,7 @@ class Tuner:
 
     def _try(self, parameters: Floats) -> tuple[float, Floats, Choice]:
         self._steps += 1
-        self._problem.clock.tick("Tightening the limit", self._steps, self._relaxation.steps)
+        self._problem.clock.tick("Tightening the limit", self._steps, self.relaxation.steps)
         constant, weights = self._checked("rough_cut", parameters)
         choice = best_sum(self._problem.rules, weights)
         if constant + choice.total < self._lowest:
@@ -89,7 +94,7 @@ class Tuner:
 
     def _slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         with blaming(f"{self._where}'s slope"):
-            return self._relaxation.slope(parameters, indices, counts)
+            return self.relaxation.slope(parameters, indices, counts)
 
     def _restart(self, indices: Indices, counts: Floats) -> None:
         """Round counts to a feasible string, the largest first, and swap from there."""
@@ -109,7 +114,7 @@ class Tuner:
 
     def _follow_subgradients(self) -> None:
         """Steps of Polyak's size along a running mean of the subgradients."""
-        relaxation, point = self._relaxation, self.parameters
+        relaxation, point = self.relaxation, self.parameters
         steps, direction = relaxation.steps, np.zeros_like(self.parameters)
         restarts = np.linspace(steps, steps // 4, relaxation.restarts, dtype=int)
         boldness, stalled = 1.0, 0
@@ -134,7 +139,7 @@ class Tuner:
 
     def _follow_smoothly(self) -> None:
         """Quasi-Newton steps on the limit with its best sum smoothed, ever less."""
-        relaxation, rules = self._relaxation, self._problem.rules
+        relaxation, rules = self.relaxation, self._problem.rules
         soft, point = SoftSum(rules), self.parameters
         unit = max(self._best.value, self._problem.noise, 1e-300) / rules.length
         descent = QuasiNewton(relaxation.low, relaxation.high)
@@ -155,3 +160,5 @@ class Tuner:
         if self._rough is not None and relaxation.restarts:
             choice = best_sum(rules, self._rough[1])
             self._restart(choice.indices, choice.counts)
+        if relaxation.annealing and swaps_sets(self._problem) and not self._problem.opaque:
+            anneal_set(self._best, relaxation.annealing)

@@ -85,11 +85,11 @@ def _lead(result: Result) -> Iterator[str]:
         alone = f"costs {number(cost.greedy)}" if cost else f"reached {number(greedy.value)}"
         how = _METHODS.get(best.method, best.method)
         lost = number(best.value - greedy.value)
-        yield printable(f"Greedy alone {alone}, and so lost {lost}. The answer comes from {how}.")
+        yield printable(f"Greedy alone {alone}, and so lost {lost}. This comes from {how}.")
     if result.certificate is None:
         yield (
-            "For a certificate, declare SUBMODULAR or INCREMENTS_BELOW_SINGLETONS in the properties "
-            "hook, if true (`stringbound check` tests them), or use --effort exact."
+            "For a certificate, declare SUBMODULAR or INCREMENTS_BELOW_SINGLETONS in the "
+            "properties hook, if true (`stringbound check` tests them), or use --effort exact."
         )
 
 

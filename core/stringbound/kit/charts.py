@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = ["draw_gains", "draw_sweep"]
 
 _MARKERS = "osD^vP"
+_COLOURS = (*PALETTE[:6], "#8c564b", "#7b3294", "#b2b21c", "#999999", "#e7298a")
 
 
 def draw_gains(figure: Any, result: Result) -> None:
@@ -94,7 +95,7 @@ def _ratios(axes: Any, x: Any, results: list[Result]) -> dict[str, Any]:
             continue
         proven = np.array([b is not None and b.status is Status.PROVEN for b in bounds])
         style = {
-            "color": PALETTE[at % len(PALETTE)],
+            "color": _COLOURS[at % len(_COLOURS)],
             "marker": _MARKERS[at % len(_MARKERS)],
             "ms": size,
         }

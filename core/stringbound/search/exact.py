@@ -113,7 +113,7 @@ class BranchAndBound:
             limit = min(
                 limit, problem.outward(constant + best_sum(left, weights, quickly=True).total)
             )
-        children = np.flatnonzero(later & problem.mask(string) if problem.opaque else later)
+        children = np.flatnonzero(problem.mask(string, later) if problem.opaque else later)
         if self._best.meets(limit) or not len(children):
             self._closed = max(self._closed, limit if len(children) else 0.0)
             return _LEAF

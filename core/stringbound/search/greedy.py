@@ -82,7 +82,7 @@ def settle_value(trace: Trace) -> None:
             f"{problem.show(trace.string)}, but the objective gains {trace.value:.9g}. "
             "`stringbound check` finds the shortest such string."
         )
-    if abs(trace.value - summed) > problem.outward(0.0):
+    if abs(trace.value - summed) > problem.margin:
         problem.gain_error = max(problem.gain_error, abs(trace.value - summed))
 
 
@@ -138,7 +138,7 @@ def complete(cursor: Cursor, costs: Floats | None = None, among: Mask | None = N
     """Append symbols while any gains: greedily by gain, or by gain per cost."""
     problem = cursor.problem
     picker = Picker(cursor, laziness_pays(cursor), costs)
-    while (mask := problem.mask(cursor.string) & (True if among is None else among)).any():
+    while (mask := problem.mask(cursor.string, among)).any():
         problem.clock.check()
         index, gain = picker.pick(mask)
         if gain <= problem.noise:

@@ -59,11 +59,12 @@ class Incumbent:
         picker = Picker(cursor, laziness_pays(cursor))
         left = np.bincount(string, minlength=problem.symbols.size)
         for _ in string:
-            index, gain = picker.pick(left > 0)
+            if not (mask := problem.mask(cursor.string, left > 0)).any():
+                return
+            index, gain = picker.pick(mask)
             picker.push(index, gain)
             left[index] -= 1
-        if problem.violation(ordered := tuple(cursor.string)):
-            return
+        ordered = tuple(cursor.string)
         if abs((reordered := problem.value(ordered)) - value) > problem.tolerance:
             problem.refute(
                 Property.SET_FUNCTION,

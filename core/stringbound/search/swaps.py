@@ -57,6 +57,23 @@ def improve_set(best: Incumbent, start: String, method: str, among: Mask | None 
         best.offer(settled, method)
 
 
+def anneal_set(best: Incumbent, passes: int) -> None:
+    """Shake the best set out of its local optimum: redraw each symbol, ever more greedily."""
+    problem, cursor = best.problem, Cursor(best.problem, best.string)
+    random = np.random.default_rng(0)
+    unit = best.value / max(len(best.string), 1)
+    for done, heat in enumerate(np.geomspace(8e-3, 1e-3, passes) * unit):
+        for leaving in list(cursor.string):
+            problem.clock.tick("Annealing", done, passes)
+            cursor.remove(leaving)
+            indices = problem.rules.mask(cursor.string).nonzero()[0]
+            gains = cursor.gains(indices)
+            near = (gains >= gains.max() - 8 * heat).nonzero()[0]
+            drawn = (gains[near] + heat * random.gumbel(size=len(near))).argmax()
+            cursor.push(int(indices[near[drawn]]))
+    improve_set(best, tuple(cursor.string), "annealing")
+
+
 def _swap_positions(cursor: Cursor, among: Mask) -> Iterator[None]:
     """Take out each symbol in turn, and put in the best. Yields after each change."""
     problem = cursor.problem
@@ -127,9 +144,9 @@ def _accepted(problem: Problem, string: list[int]) -> bool:
 def _improve_string(best: Incumbent, evaluations: int) -> None:
     """Try whole strings, a position at a time, with the symbols that are best alone."""
     problem, evaluator = best.problem, best.problem.evaluator
-    last = evaluator.count + evaluations
     alone = np.flatnonzero(problem.mask(()))
     ranked = alone[np.argsort(-Cursor(problem).gains(alone), kind="stable")].tolist()
+    last = evaluator.count + evaluations
     ordered = not problem.has(Property.SET_FUNCTION)
     position = calm = 0
     while calm < len(string := best.string) and (left := last - evaluator.count) > 0:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import stringbound as sb
-from stringbound.kit import geo
+from stringbound.kit import geo, tables
 from stringbound.kit.text import count
 from stringbound_sensor_coverage.detection import Floats, Mask
 
@@ -39,7 +39,9 @@ class Layers:
         if options.region is not None:
             region = geo.read_polygons(options.region, name="region", crs=crs, repair=False)
         if options.has_own_events:
-            events = geo.read_points(options.mass, name="mass", crs=crs)
+            named = isinstance(options.mass, str) and tables.split_column(options.mass)
+            source, column = named or (options.mass, None)
+            events = geo.read_points(source, name="mass", crs=crs, weight=column)
         if options.obstacles is not None:
             obstacles = geo.read_polygons(options.obstacles, name="obstacles", crs=crs, repair=True)
         layers = [layer for layer in (sites, region, events, obstacles) if layer is not None]

@@ -206,8 +206,9 @@ class SensorCoverage:
         if not (paths := [path for path in named if isinstance(path, str | os.PathLike)]):
             return []
         from stringbound.kit.geo import companions
+        from stringbound.kit.tables import split_column
 
-        return [file for path in paths for file in companions(path)]
+        return [file for path in paths for file in companions(split_column(path)[0])]
 
     @sb.hookimpl
     def describe_result(self, result: sb.Result) -> sb.Report:

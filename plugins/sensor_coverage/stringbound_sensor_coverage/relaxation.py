@@ -27,9 +27,9 @@ from stringbound_sensor_coverage.transform import Transform
 if TYPE_CHECKING:
     from stringbound_sensor_coverage.convolution import Convolution
 
-import os
 
-_LEVELS = int(os.environ.get("L", 16))
+_ROUGH_LEVELS = 14
+_LEVELS = 64
 _BLOCK = 1 << 16
 
 
@@ -47,7 +47,7 @@ def _share(chances: NDArray[Any], strengths: NDArray[Any], depths: Any, missed: 
 
 class _Detections(sb.Relaxation):
     smooth = True
-    steps = int(os.environ.get("S", 80))
+    steps = 80
 
     def __init__(self, weights: Floats, depth: Floats, detected: float) -> None:
         self._events = np.flatnonzero(weights)
@@ -56,16 +56,17 @@ class _Detections(sb.Relaxation):
         caught = self._weights * -np.expm1(-depth)
         self.tolerance = 1e-3 * float(caught.sum())
         # The best depths are flatter than a real placement's, near its mean where it detects.
-        typical = float(caught @ np.minimum(depth, 8.0) / caught.sum()) if caught.any() else 1.0
-        self._top = float(np.sqrt(float(os.environ.get("T", 1.5)) * typical))
+        missed = float(caught @ np.exp(-depth) / caught.sum()) if caught.any() else 0.5
+        typical = float(-np.log(np.clip(missed, 1e-6, 1 - 1e-12)))
+        self._top = float(np.sqrt(1.8 * typical))
         self._scale = np.sqrt(self._weights / self._weights.max(initial=1e-300))
         self.low, self.high = 0.02 * self._top * self._scale, self._top * self._scale
         self.start = (
             np.sqrt(
                 np.clip(
                     depth,
-                    float(os.environ.get("A", 0.1)) * typical,
-                    float(os.environ.get("B", 0.7)) * typical,
+                    0.1 * typical,
+                    0.7 * typical,
                 )
             )
             * self._scale
@@ -73,87 +74,94 @@ class _Detections(sb.Relaxation):
 
 
 class LatticeRelaxation(_Detections):
-    """A convex mix of limits is a limit, so each event mixes three of a few fixed depths.
+    """A convex mix of limits is a limit, so each event mixes the two nearest of many fixed depths.
 
-    The weights are then one convolution for each depth.
+    The weights are then one convolution for each depth. Tuning uses far fewer depths, in single
+    precision: it needs only to be close, so it may interpolate where the proof has to mix.
     """
 
     def __init__(self, form: Convolution, weights: Floats, depth: Floats, detected: float) -> None:
         super().__init__(weights, depth, detected)
         self._form = form
-        self._step = self._top / (_LEVELS - 2)
-        self._depths = (self._step * np.maximum(np.arange(_LEVELS) - 0.5, 0)) ** 2
-        self._offsets = _offset(self._depths)
-        # Tuning leaves out the kernel's faint tail, and works in single precision.
-        quadrant = form.quadrant
-        tails = [np.cumsum(quadrant.sum(axis=axis)[::-1]) for axis in (1, 0)]
+        self.annealing = 12 if weights.size <= 20_000 else 0
+        self._unit = float(self._weights.max(initial=1e-300))
+        self._step = self._top / (_ROUGH_LEVELS - 2)
+        tails = [np.cumsum(form.quadrant.sum(axis=axis)[::-1]) for axis in (1, 0)]
         across, up = (max(int((tail > 2e-4 * tail[-1]).sum()), 1) for tail in tails)
         self._rough = Transform(form.shape, (across - 1, up - 1))
-        kernels = self._kernels(quadrant[:across, :up])
-        self._spectra = np.array([self._rough.spectrum(k.astype(np.float32)) for k in kernels])
-        self._unit = float(self._weights.max(initial=1e-300))
+        depths = (self._step * (np.arange(-1, _ROUGH_LEVELS + 1) - 0.5)) ** 2
+        kernels = np.array(list(_kernels(form.quadrant[:across, :up], depths)), np.float32)
+        self._spectra = np.array([self._rough.spectrum(kernel) for kernel in _sharpened(kernels)])
+        self._offsets = _sharpened(_offset(depths))
         # Small grids are transformed all at once, and large ones a depth at a time.
-        self._together = max(min(_LEVELS, 4 * _BLOCK // weights.size), 1)
+        self._together = max(min(_ROUGH_LEVELS, 4 * _BLOCK // weights.size), 1)
 
-    def _kernels(self, chances: Floats) -> Iterator[Floats]:
-        strengths = strength(chances)
-        return (_share(chances, strengths, depth, np.exp(-depth)) for depth in self._depths)
+    def cut(self, parameters: Floats) -> tuple[float, Floats]:
+        form, place = self._form, parameters / self._scale * ((_LEVELS - 1) / self._top)
+        level = np.clip(place.astype(np.intp), 0, _LEVELS - 2)
+        upper = self._weights * np.clip(place - level, 0.0, 1.0)
+        lower, depths = self._weights - upper, np.linspace(0, self._top, _LEVELS) ** 2
+        offsets = _offset(depths)
+        constant = self._detected + float(lower @ offsets[level] + upper @ offsets[level + 1])
+        transform, spectrum = Transform(form.shape, form.radii), np.zeros(1)
+        for at, kernel in enumerate(_kernels(form.quadrant, depths)):
+            layer, here, below = np.zeros(form.shape), level == at, level == at - 1
+            if here.any() or below.any():
+                layer.ravel()[self._events[here]] = lower[here]
+                layer.ravel()[self._events[below]] = upper[below]
+                spectrum = spectrum + transform.forward(layer) * transform.spectrum(kernel)
+        grid = transform.inverse(spectrum) if spectrum.ndim > 1 else np.zeros(form.shape)
+        return constant, form.at_sites(grid) + 10 * ROUND_OFF * float(grid.max())
 
-    def _mix(self, parameters: Floats) -> tuple[Indices, Floats]:
-        """Each event's lowest level, and its place between that and the next, from 0 to 1."""
+    def _spline(self, parameters: Floats) -> tuple[Indices, Floats]:
+        """The lowest of each event's three rough levels, and its place among them, from 0 to 1."""
         place = parameters / (self._scale * self._step)
-        level = np.clip(place.astype(np.intp), 0, _LEVELS - 3)
-        return level, np.clip(place - level, 0.0, 1.0)
+        level = np.minimum(place.astype(np.intp), _ROUGH_LEVELS - 3)
+        return level, place - level
 
-    def _layers(self, parameters: Floats, dtype: Any) -> tuple[float, NDArray[Any]]:
-        """The constant, and each level's grid of weights: a quadratic B-spline shares them out."""
-        level, place = self._mix(parameters)
+    def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
+        level, place = self._spline(parameters)
         size, constant = self._form.mass.size, self._detected
-        layers, cells = np.zeros(_LEVELS * size, dtype), level * size + self._events
-        for above, share in enumerate(
-            (0.5 * (1 - place) ** 2, 0.5 + place * (1 - place), 0.5 * place**2)
-        ):
+        layers, cells = np.zeros(_ROUGH_LEVELS * size, np.float32), level * size + self._events
+        shares = (0.5 * (1 - place) ** 2, 0.5 + place * (1 - place), 0.5 * place**2)
+        for above, share in enumerate(shares):
             share *= self._weights
             constant += float(share @ self._offsets[above:][level])
             layers[above * size :][cells] = share / self._unit
-        return constant, layers.reshape(_LEVELS, *self._form.shape)
-
-    def cut(self, parameters: Floats) -> tuple[float, Floats]:
-        form = self._form
-        constant, layers = self._layers(parameters, np.float64)
-        transform = Transform(form.shape, form.radii)
-        pairs = zip(layers, self._kernels(form.quadrant), strict=True)
-        spectrum = sum(
-            transform.forward(layer) * transform.spectrum(kernel) for layer, kernel in pairs
-        )
-        grid = transform.inverse(np.asarray(spectrum)) * self._unit
-        return constant, form.at_sites(grid) + _LEVELS * ROUND_OFF * float(grid.max())
-
-    def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
-        constant, layers = self._layers(parameters, np.float32)
+        grids = layers.reshape(_ROUGH_LEVELS, *self._form.shape)
         spectrum: Any = 0
-        for first in range(0, _LEVELS, self._together):
+        for first in range(0, _ROUGH_LEVELS, self._together):
             some = slice(first, first + self._together)
-            spectrum += np.einsum(
-                "lxy,lxy->xy", self._rough.forward(layers[some]), self._spectra[some]
-            )
-        return constant, self._form.at_sites(
-            self._rough.inverse(spectrum).astype(float) * self._unit
-        )
+            spectra = self._rough.forward(grids[some])
+            spectra *= self._spectra[some]
+            spectrum += spectra.sum(axis=0) if self._together > 1 else spectra[0]
+        grid = self._rough.inverse(spectrum).astype(float) * self._unit
+        return constant, self._form.at_sites(grid)
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         grid = np.zeros(self._form.shape, np.float32)
         grid.ravel()[self._form.cells[indices]] = counts
-        spectrum, limits = self._rough.forward(grid), np.empty((_LEVELS, *grid.shape), np.float32)
-        for first in range(0, _LEVELS, self._together):
+        spectrum = self._rough.forward(grid)
+        limits = np.empty((_ROUGH_LEVELS, *grid.shape), np.float32)
+        for first in range(0, _ROUGH_LEVELS, self._together):
             some = slice(first, first + self._together)
             limits[some] = self._rough.inverse(self._spectra[some] * spectrum)
         limits += self._offsets[:, None, None].astype(np.float32)
-        level, place = self._mix(parameters)
+        level, place = self._spline(parameters)
         cells = level * grid.size + self._events
         low, middle, high = (limits.ravel()[above * grid.size :][cells] for above in range(3))
         rise = (middle - low) * (1 - place) + (high - middle) * place
         return np.asarray(rise * self._weights / (self._scale * self._step))
+
+
+def _kernels(chances: Floats, depths: Floats) -> Iterator[Floats]:
+    strengths = strength(chances)
+    return (_share(chances, strengths, depth, np.exp(-depth)) for depth in depths)
+
+
+def _sharpened(samples: NDArray[Any]) -> NDArray[Any]:
+    """Coefficients whose quadratic B-spline follows the inner samples, and does not blur them."""
+    return np.asarray(1.25 * samples[1:-1] - 0.125 * (samples[:-2] + samples[2:]))
 
 
 class MatrixRelaxation(_Detections):

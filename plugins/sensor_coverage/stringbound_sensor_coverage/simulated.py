@@ -36,8 +36,9 @@ class Simulated:
         self.barred: dict[Any, list[Any]] = {}
         mass = np.ones(len(table.columns))
         if options.has_own_events:
-            mass, notes = tables.numbers_for(options.mass, table.columns, what="weight")
-            self.notes += notes
+            weights = tables.Column(options.mass, "weight")
+            mass = weights.of(table.columns)
+            self.notes += weights.notes
         self.form = matrix_form(table.values, mass)
         self.sites: geo.Points | None = None
         if options.sites is not None:

@@ -11,7 +11,7 @@ from stringbound.kit.geo.matching import in_order_of, match_points
 from stringbound.kit.geo.overlap import check_overlap
 from stringbound.kit.geo.points import has_coordinates, read_points
 from stringbound.kit.geo.polygons import read_polygons
-from stringbound.kit.geo.systems import ground_positions, to_lonlat
+from stringbound.kit.geo.systems import ground_positions, is_geographic, to_lonlat
 
 __all__ = [
     "Frame",
@@ -22,6 +22,7 @@ __all__ = [
     "ground_positions",
     "has_coordinates",
     "in_order_of",
+    "is_geographic",
     "is_gis_file",
     "match_points",
     "point_collection",

@@ -1,7 +1,14 @@
 """One reader for every table: CSV, TSV and workbooks as people save them, and data in memory."""
 
+from stringbound.kit.tables.files import read_text
 from stringbound.kit.tables.join import join_numbers
-from stringbound.kit.tables.labelled import WEIGHT_NAMES, Labelled, numbers_for, read_labelled
+from stringbound.kit.tables.labelled import (
+    WEIGHT_NAMES,
+    Column,
+    Labelled,
+    read_labelled,
+    split_column,
+)
 from stringbound.kit.tables.matrix import Matrix, read_matrix
 from stringbound.kit.tables.numerals import Kind
 from stringbound.kit.tables.pairs import Pairs, read_pairs
@@ -14,6 +21,7 @@ __all__ = [
     "WEIGHT_NAMES",
     "X_NAMES",
     "Y_NAMES",
+    "Column",
     "Kind",
     "Labelled",
     "Labels",
@@ -22,10 +30,11 @@ __all__ = [
     "SymbolRows",
     "Table",
     "join_numbers",
-    "numbers_for",
     "read_labelled",
     "read_matrix",
     "read_pairs",
     "read_symbols",
     "read_table",
+    "read_text",
+    "split_column",
 ]

@@ -106,6 +106,11 @@ def as_utf8(name: str, data: bytes) -> tuple[bytes, tuple[str, ...]]:
     return data, notes
 
 
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A text file that is not a table, in whichever encoding it was saved."""
+    return as_utf8(name_of(path), read_bytes(path))[0].decode().removeprefix("\ufeff")
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

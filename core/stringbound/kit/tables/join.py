@@ -55,6 +55,14 @@ def join_numbers(
     return table.numbers(values, kind=kind)[np.array([rows[text] for text in wanted], np.intp)]
 
 
+def other_ids(table: Table, ids: Sequence[object], values: int | None, what: str) -> dict[str, str]:
+    """The table's ids that are not among `ids`, each with its place."""
+    wanted = texts_of(ids)
+    known, key = set(wanted), _id_column(table, wanted, values, what)
+    rows = enumerate(table.texts(key))
+    return {text: table.where(row, key) for row, text in rows if text and text not in known}
+
+
 def only_numeric(table: Table, ids: Sequence[int], what: str, aliases: Sequence[str]) -> int:
     """The one column beside the ids that can hold the numbers."""
     others = [column for column in range(len(table.columns)) if column not in ids]

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
 from stringbound.errors import StringboundError
-from stringbound.kit.tables.join import join_numbers
+from stringbound.kit.tables.join import join_numbers, other_ids
 from stringbound.kit.tables.matrix import Matrix
-from stringbound.kit.tables.numerals import Floats, Kind
+from stringbound.kit.tables.numerals import Floats, Kind, complaint, first_invalid
 from stringbound.kit.tables.pairs import Aliases, Pairs, read_pairs
 from stringbound.kit.tables.reading import is_path, read_table
 
 WEIGHT_NAMES = ("weight", "weights", "demand", "mass", "population", "pop", "importance")
+_POPULATION = r"(?i)pop(ulation)?[ _]?(\d+|est\w*|total)"
 
 
 @attrs.frozen(eq=False)
 class Labelled:
-    """`values` is an array, or a SciPy COO matrix whose stored zeros are real zeros."""
+    """`values` is an array, or a SciPy sparse matrix whose stored zeros are real zeros."""
 
     name: str
-    rows: list[Any]
-    columns: list[Any]
+    rows: Sequence[Any]
+    columns: Sequence[Any]
     values: Any
     notes: tuple[str, ...] = ()
     #: The long table that it came from, if it did.
@@ -41,12 +45,12 @@ def read_labelled(
 ) -> Labelled:
     """As `read_pairs`, and SciPy's sparse matrices too. Missing ids are positions, from 0."""
     if hasattr(source, "tocoo"):
-        values = _checked(source.tocoo(), name, kind)
-        return Labelled(name, list(range(values.shape[0])), list(range(values.shape[1])), values)
+        values = _checked(source, name, kind)
+        return Labelled(name, range(values.shape[0]), range(values.shape[1]), values)
     named = [part.strip() for part in columns.split(",")] if isinstance(columns, str) else columns
     table = read_pairs(source, name=name, columns=named, roles=roles, kind=kind)
     if isinstance(table, Matrix):
-        rows, across = (list(range(size)) for size in table.values.shape)
+        rows, across = map(range, table.values.shape)
         return Labelled(
             table.name, table.rows or rows, table.columns or across, table.values, table.notes
         )
@@ -61,44 +65,65 @@ def read_labelled(
 def _checked(matrix: Any, name: str, kind: Kind) -> Any:
     if matrix.ndim != 2 or not min(matrix.shape):
         raise StringboundError(f"{name}: a sparse matrix needs rows and columns.")
+    if matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocsr()
+    # A view of its own, since even asking whether a matrix is canonical writes to it.
+    matrix = type(matrix)((matrix.data, matrix.indices, matrix.indptr), shape=matrix.shape)
     if not matrix.has_canonical_format:
-        matrix = matrix.tocsr().tocoo()  # SciPy's meaning of a repeated entry is the sum.
-    matrix = matrix.astype(float, copy=False)
-    least, most = -np.inf if kind == "number" else 0, 1 if kind == "probability" else np.inf
-    good = np.isfinite(matrix.data) & (matrix.data >= least) & (matrix.data <= most)
-    if not good.all():
-        at = good.argmin()
-        noun = {"probability": "a probability", "nonnegative": "a number of 0 or more"}
+        matrix = matrix.copy()
+        matrix.sum_duplicates()  # That is what a repeated entry means to SciPy.
+    if matrix.dtype != float:
+        matrix.data = matrix.data.astype(float)
+    if (at := first_invalid(matrix.data, kind)) is not None:
+        cells, value = matrix.tocoo(), float(matrix.data[at])
         raise StringboundError(
-            f"{name}[{matrix.row[at]}, {matrix.col[at]}]: {matrix.data[at]:g} is not "
-            f"{noun.get(kind, 'a finite number')}."
+            f"{name}, row {cells.row[at] + 1}, column {cells.col[at] + 1}: "
+            + complaint(f"{value:g}", value, kind)
         )
     return matrix
 
 
-def numbers_for(
-    source: Any,
-    ids: Sequence[Any],
-    *,
-    what: str,
-    aliases: Aliases = WEIGHT_NAMES,
-    column: str | None = None,
-) -> tuple[Floats, tuple[str, ...]]:
-    """A number of 0 or more for each id, and any notes from reading them.
+class Column:
+    """Numbers by id: a column of a table, a mapping or a series. A bare list is taken in order.
 
-    A table, mapping or series is joined by id. A bare list or array is taken in order.
+    A file's column may be named, as in `tracts.csv:POP2000`.
     """
-    if hasattr(source, "items") and not hasattr(source, "columns"):
-        keys, cells = zip(*source.items(), strict=True) if len(source) else ((), ())
-        if all(np.ndim(cell) == 0 for cell in cells):
-            source, column = {"id": list(keys), what: list(cells)}, what
-    elif not (is_path(source) or hasattr(source, "columns")):
-        if np.shape(source) != (len(ids),):
-            raise StringboundError(
-                f"Give one {what} for each of the {len(ids):,} ids, not {np.size(source):,}."
-            )
-        return read_table({what: np.asarray(source)}, name=f"the {what}s").numbers(
-            0, kind="nonnegative"
-        ), ()
-    table = read_table(source, name=f"the {what}s", header=None)
-    return join_numbers(table, ids, what=what, aliases=aliases, column=column), table.notes
+
+    def __init__(self, source: Any, what: str, aliases: Aliases = WEIGHT_NAMES) -> None:
+        self._what, self._aliases, self._column = what, aliases, None
+        self._by_id = is_path(source) or hasattr(source, "items")
+        if not self._by_id:
+            source = {what: np.atleast_1d(source)}
+        elif is_path(source):
+            source, self._column = split_column(source)
+        elif not hasattr(source, "columns") and all(np.ndim(c) == 0 for _, c in source.items()):
+            keys = [key for key, _ in source.items()]
+            source, self._column = {"id": keys, what: [cell for _, cell in source.items()]}, what
+        self._table = table = read_table(source, name=f"the {what}s", header=None)
+        self.notes = table.notes
+        census = [header for header in table.columns if re.fullmatch(_POPULATION, header)]
+        if self._column is None and aliases is WEIGHT_NAMES and len(census) == 1:
+            self._column = census[0] if table.find(*aliases) is None else None
+            self.notes += (f"{table.name}: the {what} is column {census[0]}.",) * bool(self._column)
+
+    def other_ids(self, ids: Sequence[Any]) -> dict[str, str]:
+        """The ids here that are not among these, each with its file and row."""
+        table, column = self._table, self._column
+        values = table.find(*self._aliases) if column is None else table.require(column)
+        return other_ids(table, ids, values, self._what) if self._by_id else {}
+
+    def of(self, ids: Sequence[Any]) -> Floats:
+        """A number of 0 or more for each id. There must be no others."""
+        table, what = self._table, self._what
+        if self._by_id:
+            return join_numbers(table, ids, what=what, aliases=self._aliases, column=self._column)
+        if len(table) != len(ids):
+            raise StringboundError(f"There are {len(table):,} {what}s for {len(ids):,} ids.")
+        return table.numbers(0, kind="nonnegative")
+
+
+def split_column(source: str | os.PathLike[str]) -> tuple[str, str | None]:
+    """The file and the column of `file.csv:column`."""
+    whole = os.fspath(source)
+    file, _, column = whole.rpartition(":")
+    return (file, column) if Path(file).is_file() and not Path(whole).exists() else (whole, None)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from stringbound.kit.tables.words import quoted
 
-Kind = Literal["number", "nonnegative", "probability"]
+#: A distance is 0 or more, and infinite where there is no way.
+Kind = Literal["number", "nonnegative", "probability", "distance"]
 Floats = NDArray[np.float64]
 
 _NUMERAL = {
@@ -26,7 +27,12 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _PADDED = re.compile(r"0\d")
-_RANGE = {"number": (-math.inf, math.inf), "nonnegative": (0, math.inf), "probability": (0, 1)}
+_RANGE = {
+    "number": (-math.inf, math.inf),
+    "nonnegative": (0, math.inf),
+    "probability": (0, 1),
+    "distance": (0, math.inf),
+}
 
 
 def readings(text: str) -> dict[str, float]:
@@ -86,6 +92,8 @@ def first_invalid(values: Floats, kind: Kind) -> int | None:
     low, high = _RANGE[kind]
     if not values.size:
         return None
+    if kind == "distance":
+        return None if values.min() >= 0 else int(np.argmin(values >= 0))
     least, most = values.min(), values.max()
     if np.isfinite(least) and np.isfinite(most) and low <= least and most <= high:
         return None

@@ -1,0 +1,303 @@
+"""From the options to who the clients and sites are, and how far apart."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+import stringbound as sb
+from stringbound.kit import geo, tables
+from stringbound_siting.distances import Dense, Distances, Floats, Sparse
+from stringbound_siting.model import Model
+from stringbound_siting.points import Metric, Points
+
+_CLIENT = (
+    "client",
+    "client id",
+    "customer",
+    "scenario",
+    "demand point",
+    "demand id",
+    "tract",
+    "element",
+    "from",
+    "origin",
+)
+_SITE = (
+    "site",
+    "site id",
+    "facility",
+    "facility id",
+    "sensor",
+    "store",
+    "candidate",
+    "set",
+    "to",
+    "destination",
+)
+_DISTANCE = (
+    "distance",
+    "dist",
+    "impact",
+    "cost",
+    "time",
+    "travel time",
+    "minutes",
+    "km",
+    "metres",
+    "meters",
+)
+_ELEMENT = ("element", "element id", "item", "entity", "row", *_CLIENT[:-3])
+_SET = ("set", "set id", "subset", "column", *_SITE[:-3])
+
+
+@attrs.define(kw_only=True)
+class Draft:
+    """A model as it is being read."""
+
+    distances: Distances
+    sites: Sequence[Any]
+    clients: Sequence[Any]
+    weights: Floats | None = None
+    notes: list[str] = attrs.field(factory=list)
+    site_points: geo.Points | None = None
+    client_points: geo.Points | None = None
+    horizon: int | None = None
+    costs: Floats | None = None
+    #: Where each client was met that only a table of weights or costs knows.
+    strangers: dict[str, str] = attrs.field(factory=dict)
+
+    def admit(self, column: tables.Column) -> None:
+        """A table of pairs cannot list a client that nothing reaches, but this table may."""
+        self.notes += column.notes
+        if isinstance(self.distances, Sparse) and (others := column.other_ids(self.clients)):
+            self.strangers |= others
+            self.clients = [*self.clients, *others]
+            self.distances.clients = len(self.clients)
+            if self.weights is not None:
+                first, where = next(iter(others.items()))
+                raise sb.StringboundError(f"{where}: {first!r} has no pair, and so no weight.")
+
+    def finish(self, options: Any, unserved: Floats) -> Model:
+        if self.strangers:
+            first, where = next(iter(self.strangers.items()))
+            self.notes.append(
+                f"{where}: {first!r} is in no pair, so no site can serve it. "
+                f"There are {len(self.strangers):,} such ids."
+            )
+        for side, source, ids in (
+            ("client", options.points, self.clients),
+            ("site", options.sites, self.sites),
+        ):
+            if (
+                source is not None
+                and not isinstance(self.distances, Points)
+                and not getattr(self, f"{side}_points")
+            ):
+                points = geo.in_order_of(
+                    geo.read_points(source, name=f"{side}s", crs=options.crs, weighted=False), ids
+                )
+                setattr(self, f"{side}_points", points)
+                self.notes += points.notes
+        if (
+            self.site_points is None
+            and list(self.sites[:1]) == list(self.clients[:1])
+            and self.sites == self.clients
+        ):
+            self.site_points = self.client_points
+        weights = np.ones(len(self.clients)) if self.weights is None else self.weights
+        if not np.isfinite(weights.sum() * max(float(unserved.max()), 1.0) * 1e6):
+            raise sb.StringboundError(
+                "The weights and distances are too large to add up. Use larger units."
+            )
+        parts = attrs.asdict(self, recurse=False, filter=lambda field, _: field.name != "strangers")
+        parts.update(weights=weights, unserved=unserved, notes=tuple(self.notes))
+        return Model(**parts)
+
+
+def only_one(**sources: Any) -> str:
+    given = [name for name, source in sources.items() if source is not None]
+    if len(given) != 1:
+        flags = ", ".join(f"--{name}" for name in given or sources)
+        raise sb.StringboundError(f"Give {'only ' * bool(given)}one of {flags}.")
+    return given[0]
+
+
+def demand_column(demand: Any) -> str | None:
+    """The name of a column of the main table, if `--demand` is that and not a file."""
+    if not isinstance(demand, str):
+        return None
+    file = Path(tables.split_column(demand)[0])
+    is_file = (
+        file.is_file()
+        or file.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
+        or os.sep in demand
+    )
+    return None if is_file else demand
+
+
+def own_weights(options: Any, draft: Draft) -> tables.Column | None:
+    """The weights in a table of their own, whose clients the draft then knows."""
+    if options.demand is None or demand_column(options.demand):
+        if options.demand is not None and draft.weights is None:
+            raise sb.StringboundError(
+                f"--demand {options.demand}: there is no such file or column."
+            )
+        return None
+    draft.weights = None
+    draft.admit(column := tables.Column(options.demand, "weight"))
+    return column
+
+
+def from_table(source: Any, options: Any, *, of_sets: bool) -> Draft:
+    """A long or wide table of distances, or of which elements each set holds."""
+    table = tables.read_labelled(
+        source,
+        name="sets" if of_sets else "distances",
+        columns=options.columns,
+        roles=(_ELEMENT, _SET, None) if of_sets else (_CLIENT, _SITE, _DISTANCE),
+        kind="nonnegative" if of_sets else "distance",
+    )
+    sites, values, weights, notes = table.columns, table.values, None, list(table.notes)
+    column = demand_column(options.demand)
+    if table.pairs is not None:
+        weights = _repeated_weights(table.pairs, column) if column else None
+        unused = table.pairs.table.find(*tables.WEIGHT_NAMES)
+        if options.demand is None and unused is not None:
+            name = table.pairs.table.columns[unused]
+            notes.append(f"{table.name}: each id weighs 1. For weights, give --demand {name}.")
+    elif isinstance(values, np.ndarray) and not isinstance(sites, range):
+        headers = [str(site).casefold() for site in sites]
+        if column and column.casefold() in headers:
+            at = headers.index(column.casefold())
+            weights, values, sites = (
+                values[:, at],
+                np.delete(values, at, 1),
+                [*sites[:at], *sites[at + 1 :]],
+            )
+        elif named := [site for site in sites if str(site).casefold() in tables.WEIGHT_NAMES]:
+            raise sb.StringboundError(
+                f"{table.name}: the column {named[0]!r} would be read as a site. "
+                f"Give --demand {named[0]}, or remove it."
+            )
+    if of_sets and isinstance(values, np.ndarray):
+        from scipy.sparse import csc_array
+
+        for row, at in np.argwhere((values != 0) & (values != 1))[:1].tolist():
+            raise sb.StringboundError(
+                f"{table.name}, element {table.rows[row]!r}, set {sites[at]!r}: "
+                f"{values[row, at]:g} is neither 0 nor 1. For distances, give --distances and --radius."
+            )
+        values = csc_array(values)
+    distances = (
+        Dense(values) if isinstance(values, np.ndarray) else Sparse.of(values, as_members=of_sets)
+    )
+    return Draft(distances=distances, sites=sites, clients=table.rows, weights=weights, notes=notes)
+
+
+def _repeated_weights(pairs: tables.Pairs, name: str) -> Floats:
+    """Weights that a long table repeats on each of a client's rows."""
+    table, clients = pairs.table, pairs.first
+    cells = table.numbers(column := table.require(name), kind="nonnegative")
+    weights = np.empty(len(clients.names))
+    weights[clients.codes[::-1]] = cells[::-1]
+    for row in np.flatnonzero(cells != weights[clients.codes])[:1].tolist():
+        raise sb.StringboundError(
+            f"{table.where(row, column)}: {clients.names[clients.codes[row]]!r} weighs "
+            f"{cells[row]:g} here, but {weights[clients.codes[row]]:g} in an earlier row."
+        )
+    return weights
+
+
+def from_points(options: Any) -> Draft:
+    """Points on a map or feature vectors. Without `--sites`, each client is a site too."""
+    weighted = options.demand is None or bool(demand_column(options.demand))
+    clients = _points(
+        options.points, "points", options.crs, demand_column(options.demand), weighted
+    )
+    sites = (
+        None if options.sites is None else _points(options.sites, "sites", options.crs, None, False)
+    )
+    layers = [clients] if sites is None else [clients, sites]
+    if len({layer.xy.shape[1] for layer in layers}) > 1:
+        widths = " and ".join(f"{layer.name} {layer.xy.shape[1]}" for layer in layers)
+        raise sb.StringboundError(f"The numbers of coordinates differ: {widths}.")
+    metric: Metric = options.metric
+    vectors, notes = (
+        [layer.xy for layer in layers],
+        [note for layer in layers for note in layer.notes],
+    )
+    if any(layer.crs for layer in layers):
+        if sites is not None:
+            geo.check_overlap(None, clients, sites)
+        vectors, metric, note = _on_the_ground(layers, metric)
+        notes.append(note)
+    on_map = clients.xy.shape[1] == 2
+    return Draft(
+        distances=Points(vectors[0], vectors[1] if sites else None, metric),
+        clients=clients.ids or range(len(clients)),
+        sites=layers[-1].ids or range(len(layers[-1])),
+        weights=clients.weights,
+        notes=notes,
+        client_points=clients if on_map else None,
+        site_points=layers[-1] if on_map else None,
+    )
+
+
+def _on_the_ground(layers: list[geo.Points], metric: Metric) -> tuple[list[Floats], Metric, str]:
+    if metric == "cosine":
+        raise sb.StringboundError("--metric cosine is for feature vectors, not points on a map.")
+    if (
+        metric == "manhattan"
+        or not geo.is_geographic(layers[0].crs)
+        or None in (layer.crs for layer in layers)
+    ):
+        frame = geo.Frame.fit(layers)
+        return [frame.project(layer) for layer in layers], metric, frame.description
+    along: Metric = "ground" if metric == "euclidean" else "sqground"
+    return list(map(geo.ground_positions, layers)), along, "Distances are metres on the ground."
+
+
+def _points(source: Any, name: str, crs: Any, weight: str | None, weighted: bool) -> geo.Points:
+    """A layer whose `xy` may have any number of columns."""
+    is_path = isinstance(source, str | os.PathLike)
+    in_table = (is_path and not str(source).lower().endswith(".npy")) or hasattr(source, "items")
+    if (
+        geo.is_gis_file(source)
+        or hasattr(source, "__geo_interface__")
+        or (crs and not in_table and not is_path)
+    ):
+        return geo.read_points(source, name=name, crs=crs, weight=weight, weighted=weighted)
+    if in_table and geo.has_coordinates(table := tables.read_table(source, name=name, header=None)):
+        points = geo.read_points(table, name=name, crs=crs, weight=weight, weighted=weighted)
+        if points.crs or (height := table.find("z")) is None:
+            return points
+        return attrs.evolve(
+            points, xy=np.column_stack([points.xy, table.numbers(height)]), notes=table.notes
+        )
+    matrix = tables.read_matrix(source, name=name)
+    values, weights, headers = (
+        matrix.values,
+        None,
+        [str(h).casefold() for h in matrix.columns or ()],
+    )
+    if named := [
+        h for h in ([weight.casefold()] if weight else ("weight", "demand")) if h in headers
+    ]:
+        weights, values = (
+            values[:, headers.index(named[0])],
+            np.delete(values, headers.index(named[0]), 1),
+        )
+        if weights.min() < 0:
+            raise sb.StringboundError(
+                f"{matrix.name}: the weight of point {weights.argmin() + 1} is negative."
+            )
+    if values.shape[1] == 2 and (crs or is_path):  # Bare pairs in a file may well be degrees.
+        points = geo.read_points(values, name=matrix.name, crs=crs, weighted=False)
+        return attrs.evolve(points, ids=matrix.rows, weights=weights)
+    return geo.Points(matrix.name, values, ids=matrix.rows, weights=weights, notes=matrix.notes)

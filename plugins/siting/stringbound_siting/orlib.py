@@ -1,0 +1,114 @@
+"""OR-Library's p-median and set-covering files."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+
+import stringbound as sb
+from stringbound.kit.tables import read_text
+from stringbound_siting.distances import Dense, Floats, Sparse
+
+#: The shortest paths between this many nodes take 1.8 GB.
+_MOST_NODES = 15_000
+
+
+class _Numbers:
+    def __init__(self, path: Any) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise sb.StringboundError("--orlib takes the path of a file.")
+        self.name, self._text = str(Path(path)), read_text(path)
+        words = self._text.split()
+        try:
+            self.values = np.array(words, dtype=float)
+        except ValueError:
+            at = next(at for at, word in enumerate(words) if not _is_number(word))
+            self.refuse(at, f"{words[at][:30]!r} is not a number. Is this an OR-Library file?")
+        for at in np.flatnonzero(~(np.isfinite(self.values) & (self.values >= 0))).tolist():
+            self.refuse(at, f"{words[at]} is not a number of 0 or more.")
+
+    def refuse(self, at: int, cause: str) -> NoReturn:
+        seen = np.cumsum([len(line.split()) for line in self._text.splitlines()])
+        raise sb.StringboundError(
+            f"{self.name}, line {np.searchsorted(seen, at, 'right') + 1}: {cause}"
+        )
+
+    def numbered(self, places: Any, most: int, noun: str) -> Any:
+        """The numbers at these places, which count from 1, as indices."""
+        found = self.values[places]
+        for at in places[(found < 1) | (found > most) | (found % 1 != 0)].tolist():
+            self.refuse(at, f"there is no {noun} {self.values[at]:g}; they run from 1 to {most}.")
+        return found.astype(np.intp) - 1
+
+
+def _is_number(word: str) -> bool:
+    with contextlib.suppress(ValueError):
+        return float(word) is not None
+    return False
+
+
+def labels(many: int) -> list[str]:
+    return [str(number) for number in range(1, many + 1)]
+
+
+def read_pmed(path: Any) -> tuple[Dense, int]:
+    """Shortest paths in the file's graph, and its number of medians."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    file = _Numbers(path)
+    values = file.values
+    if len(values) < 3 or len(values) != 3 + 3 * values[1] or not (values[0] >= 1 <= values[2]):
+        raise sb.StringboundError(
+            f"{file.name} is not a whole p-median file: nodes, edges and p, "
+            "then three numbers an edge."
+        )
+    if (nodes := int(values[0])) > _MOST_NODES:
+        file.refuse(0, f"{nodes:,} nodes are over the limit of {_MOST_NODES:,}.")
+    places = np.arange(3, len(values), 3)[::-1]
+    ends = np.sort([file.numbered(places + side, nodes, "node") for side in (0, 1)], axis=0)
+    # Where an edge is repeated, the published optima take its last length.
+    last = np.unique(ends[0] * nodes + ends[1], return_index=True)[1]
+    graph = csr_array((values[places + 2][last], tuple(ends[:, last])), shape=(nodes, nodes))
+    return Dense(dijkstra(graph, directed=False)), int(values[2])
+
+
+def read_cover(path: Any) -> tuple[Sparse, Floats]:
+    """The sets of an scp or a rail file, and their costs."""
+    from scipy.sparse import csc_array
+
+    file = _Numbers(path)
+    values = file.values
+    rows, columns = map(int, values[:2]) if len(values) > 2 else (0, 0)
+    if rows > 50_000_000:
+        file.refuse(0, f"{rows:,} rows are over the limit of 50,000,000.")
+    if rows and columns and (scp := _lists(values, 2 + columns, rows, 0)):
+        owners, places, _ = scp
+        entries, costs = (owners, file.numbered(places, columns, "column")), values[2 : 2 + columns]
+    elif rows and columns and (rail := _lists(values, 2, columns, 1)):
+        owners, places, counts = rail
+        entries, costs = (file.numbered(places, rows, "row"), owners), values[counts - 1]
+    else:
+        raise sb.StringboundError(
+            f"{file.name} is not a whole scp or rail file: its counts do not match its length."
+        )
+    matrix = csc_array((np.ones(len(owners)), entries), shape=(rows, columns))
+    return Sparse.of(matrix, as_members=True), costs
+
+
+def _lists(values: Floats, at: int, many: int, skip: int) -> tuple[Any, Any, Any] | None:
+    """Counted lists that end the file: each member's list and place, and each count's place."""
+    numbers, counts = values.tolist(), list[int]()
+    while len(counts) < many and at + skip < len(numbers):
+        counts.append(at + skip)
+        at += skip + 1 + int(numbers[at + skip])
+    if len(counts) < many or at != len(numbers):
+        return None
+    heads = np.array(counts)
+    sizes = values[heads].astype(np.intp)
+    places = np.arange(sizes.sum()) + (heads + 1 - sizes.cumsum() + sizes).repeat(sizes)
+    return np.arange(many).repeat(sizes), places, heads

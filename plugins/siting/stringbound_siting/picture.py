@@ -1,0 +1,46 @@
+"""The map of chosen sites and whom they serve."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+import stringbound as sb
+from stringbound.kit import geo
+from stringbound.kit.maps import Dots, draw_map
+from stringbound_siting.model import Model
+
+_MOST_MARKS = 3_000
+
+
+def draw_sites(
+    figure: Any, result: sb.Result, model: Model, picks: list[int], fixed: list[int]
+) -> None:
+    sites, clients = model.site_points, model.client_points
+    assert sites is not None
+    frame = geo.Frame.around(sites)
+    site_xy, layers = frame.project(sites), dict[str, Any]()
+    if clients is not None:
+        xy, (served, levels) = frame.project(clients), model.assign([*fixed, *picks])
+        met = served >= 0
+        layers["dots"] = Dots(xy[met], levels[met] if result.cost else None, model.weights[met])
+        layers["missed"] = xy[~met]
+        if np.count_nonzero(met) <= _MOST_MARKS:
+            layers["links"] = np.stack([xy[met], site_xy[served[met]]], axis=1)
+    if sites is not clients and len(site_xy) <= _MOST_MARKS:
+        layers["candidates"] = site_xy
+    title, _, subtitle = result.summary.partition(": ")
+    draw_map(
+        figure,
+        title=title,
+        subtitle=subtitle[:1].upper() + subtitle[1:],
+        unit=frame.unit,
+        north=bool(frame.crs),
+        picks=site_xy[picks],
+        fixed=site_xy[fixed],
+        value_label="Distance to its site",
+        pick_noun="site",
+        dot_noun="client",
+        **layers,
+    )

@@ -1,0 +1,93 @@
+"""The best-of relaxation, whose minimum is the linear-programming bound.
+
+Give each client any price. It saves its unserved cost less that price for free, and each chosen
+site is credited with all that it saves below the prices, even where another site saves it too.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+import stringbound as sb
+from stringbound_siting.distances import Floats, Indices, Sparse
+from stringbound_siting.model import Model
+
+#: Pairs to keep: freely, and at the most.
+_ROOMY, _MOST = 4_000_000, 40_000_000
+#: Pairs to visit in all the steps together, and the fewest and most steps.
+_WORK, _STEPS = 1.5e9, (40, 900)
+
+
+class Prices(sb.Relaxation):
+    """The parameters are the prices, each scaled by the root of its client's weight."""
+
+    def __init__(self, model: Model, fixed: tuple[int, ...], string: tuple[int, ...]) -> None:
+        self._weights, self._unserved = model.weights, model.unserved
+        self._scale = np.sqrt(
+            np.where(model.weights > 0, model.weights / model.weights.max(initial=1e-300), 1.0)
+        )
+        levels = model.ranked(string, 3, base := model.levels(fixed))
+        self.smooth = isinstance(model.distances, Sparse) and model.distances.distances is None
+        if isinstance(model.distances, Sparse) and self.smooth:
+            self.pairs, caps = model.distances, base
+        else:
+            caps = _caps(model, levels)
+            self.pairs = model.distances.within(caps)
+            if len(self.pairs.near) <= _ROOMY:
+                self.pairs.near = self.pairs.near.astype(np.intp)
+        self.low, self.high = self.pairs.nearest(caps) * self._scale, caps * self._scale
+        self._caps = caps
+        self.start = (
+            levels[0] + (0.5 if self.smooth else 0.25) * (np.minimum(levels[1], caps) - levels[0])
+        ) * self._scale
+
+        size = len(self.pairs.near) + 20 * len(caps)
+        self.steps = int(np.clip(_WORK / size, *_STEPS)) // (2 if self.smooth else 1)
+        self.restarts = int(np.clip(3e7 / (size + 2000 * len(string)), 1, 12))
+        cost, whole = float(model.weights @ levels[0]), float(model.weights @ base)
+        # On a small problem the limit is worth closing; on a large one, to a part in a thousand.
+        self.tolerance = 0.0 if size < 500_000 else 1e-3 * (whole - cost if self.smooth else cost)
+        numbers = (model.weights, model.unserved, base, caps, self.pairs.distances)
+        # A client beyond its cap counts as at it, which only raises the limit. So if these are
+        # whole, the limit may be rounded down to a whole number, whatever the other pairs are.
+        self.grain = float(all(n is None or (n == np.rint(n)).all() for n in numbers))
+
+    def prices(self, parameters: Floats) -> Floats:
+        return np.minimum(parameters / self._scale, self._caps)
+
+    def cut(self, parameters: Floats) -> tuple[float, Floats]:
+        prices = self.prices(parameters)
+        return float((self._weights * (self._unserved - prices)).sum()), self.pairs.all_savings(
+            prices, self._weights
+        )
+
+    def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
+        if self.smooth:
+            amounts = np.bincount(indices, counts, self.pairs.sites)
+            served = self.pairs.members.T @ amounts
+        else:
+            rows, clients, _ = self.pairs.pairs(indices, self.prices(parameters))
+            served = np.bincount(clients, counts[rows], len(parameters))
+        return np.asarray((served - 1) * self._weights / self._scale)
+
+
+def _caps(model: Model, levels: Floats) -> Floats:
+    """The highest prices to consider. Good ones seldom pass a client's second-nearest pick.
+
+    Only the pairs within the caps are kept, so the caps come down until those fit in memory.
+    """
+    sites = model.distances.sites
+    sample = np.arange(0, sites, sites // 100 + 1)
+
+    def pairs(caps: Floats) -> float:
+        return len(model.distances.pairs(sample, caps)[0]) / len(sample) * sites
+
+    if pairs(levels[2]) <= _ROOMY:
+        return np.asarray(levels[2])
+    for share in (1.0, 0.5, 0.25, 0.1):
+        if pairs(caps := levels[0] + share * (levels[1] - levels[0])) <= _MOST:
+            return np.asarray(caps)
+    ceiling = float(levels[0].max())
+    while pairs(caps := np.minimum(levels[0], ceiling)) > _MOST:
+        ceiling *= 0.8
+    return np.asarray(caps)

@@ -1,0 +1,168 @@
+"""The options and hooks that the two problems share."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+import stringbound as sb
+from stringbound.kit import geo, tables
+from stringbound_siting.distances import Floats, Indices
+from stringbound_siting.model import Model, Service
+
+_METRICS = ("euclidean", "sqeuclidean", "manhattan", "cosine")
+
+
+class Picked:
+    """Labels at some indices, with None for -1. They are looked up only if they are read."""
+
+    def __init__(self, labels: Sequence[Any], indices: Indices) -> None:
+        self._labels, self._indices = labels, indices
+
+    def tolist(self) -> list[Any]:
+        return [None if at < 0 else self._labels[at] for at in self._indices.tolist()]
+
+
+@attrs.frozen(eq=False, slots=False, kw_only=True)
+class Siting:
+    distances: Any = sb.option(
+        None, metavar="FILE", help="A long table, or a wide one with a row for each client."
+    )
+    columns: tuple[str, ...] | None = sb.option(
+        None, metavar="CLIENT,SITE[,DISTANCE]", help="The columns of a long table."
+    )
+    points: Any = sb.option(
+        None,
+        metavar="FILE",
+        help="The clients, as lon/lat, x/y or feature vectors. Beside a table, for the map.",
+    )
+    sites: Any = sb.option(
+        None, metavar="FILE", help="The candidate sites, if they are not the clients."
+    )
+    metric: Literal["euclidean", "sqeuclidean", "manhattan", "cosine"] = sb.option(
+        "euclidean", help="The distance between points."
+    )
+    crs: str | None = sb.option(
+        None, metavar="CRS", help="The coordinate system of files that state none, or planar."
+    )
+    orlib: Any = sb.option(None, metavar="FILE", help="A file in OR-Library's format.")
+    demand: Any = sb.option(
+        None,
+        metavar="FILE|COLUMN",
+        help="Each client's weight: a table, FILE:COLUMN, or a column of the main input.",
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.metric not in _METRICS:
+            raise sb.StringboundError(
+                f"--metric must be one of {', '.join(_METRICS)}, not {self.metric!r}."
+            )
+        _ = self._model  # Bad input is refused on loading.
+
+    def _read(self) -> Model:
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        return self._read()
+
+    @functools.cached_property
+    def _numbers(self) -> dict[Any, int]:
+        return {site: index for index, site in enumerate(self._model.sites)}
+
+    def _indices(self, string: Sequence[Any]) -> list[int]:
+        find = (
+            self._model.sites.index
+            if isinstance(self._model.sites, range)
+            else self._numbers.__getitem__
+        )
+        return list(map(find, string))
+
+    @sb.hookimpl
+    def ground_set(self) -> Sequence[Any]:
+        return self._model.sites
+
+    @sb.hookimpl
+    def objective(self, string: tuple[Any, ...]) -> float:
+        model = self._model
+        return float((model.weights * (model.unserved - model.levels(self._indices(string)))).sum())
+
+    @sb.hookimpl
+    def constraints(self) -> list[sb.Distinct]:
+        return [sb.Distinct()]
+
+    @sb.hookimpl
+    def properties(self) -> set[sb.Property]:
+        return {sb.Property.SET_FUNCTION, sb.Property.MONOTONE, sb.Property.SUBMODULAR}
+
+    @sb.hookimpl
+    def gain_state(self) -> sb.Gains:
+        return Service(self._model)
+
+    @sb.hookimpl
+    def objective_ceiling(self) -> float:
+        model = self._model
+        return float(
+            (model.weights * (model.unserved - model.distances.nearest(model.unserved))).sum()
+        )
+
+    @sb.hookimpl
+    def relaxation(self, fixed: tuple[int, ...], string: tuple[int, ...]) -> sb.Relaxation:
+        from stringbound_siting.relaxation import Prices
+
+        return Prices(self._model, fixed, string)
+
+    @sb.hookimpl
+    def solve_exactly(self, task: sb.Task) -> sb.Solution | None:
+        from stringbound_siting.program import solve
+
+        return solve(self._model, task)
+
+    @sb.hookimpl
+    def default_horizon(self) -> int | None:
+        return self._model.horizon
+
+    @sb.hookimpl
+    def default_costs(self) -> Floats | None:
+        return self._model.costs
+
+    @sb.hookimpl
+    def locate_points(self, points: Floats) -> Indices | None:
+        sites = self._model.site_points
+        return None if sites is None else geo.match_points(points, sites.xy)
+
+    @sb.hookimpl
+    def input_files(self) -> list[Any]:
+        paths = [
+            path
+            for path in (self.points, self.sites, self.demand)
+            if isinstance(path, str | os.PathLike)
+        ]
+        return [file for path in paths for file in geo.companions(tables.split_column(path)[0])]
+
+    @sb.hookimpl
+    def draw_result(self, result: sb.Result, figure: Any) -> None:
+        if self._model.site_points is not None:
+            from stringbound_siting.picture import draw_sites
+
+            picks, fixed = self._indices(result.best.string), self._indices(result.fixed)
+            draw_sites(figure, result, self._model, picks, fixed)
+
+    def _report(
+        self, result: sb.Result, answer: str, notes: list[str], columns: dict[str, Any]
+    ) -> sb.Report:
+        sites = self._model.site_points
+        return sb.Report(
+            answer=answer,
+            notes=[*notes, *self._model.notes],
+            tables={"assignments": columns},
+            positions=None
+            if sites is None
+            else sites.xy[np.array(self._indices(result.best.string), np.intp)].tolist(),
+            crs=None if sites is None else sites.crs,
+        )

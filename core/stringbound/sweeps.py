@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -15,7 +16,7 @@ from stringbound import registry
 from stringbound.constraints import Budget
 from stringbound.errors import StringboundError
 from stringbound.hooks import Hooks
-from stringbound.progress import progress_label, showing_progress
+from stringbound.progress import progress_label, report_progress, showing_progress
 from stringbound.provenance import option_values
 from stringbound.result import FORMAT, Result, dumps, loads, plain, record_from, result_from
 from stringbound.runner import as_plugin, run
@@ -94,12 +95,13 @@ def sweep(
     points = [
         dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())
     ]
-    results: list[Result] = []
-    with showing_progress(settings.pop("progress", False)):
-        for result in _results(_jobs(problem, points, options, settings), len(points)):
-            results.append(result)
-            if result.stopped == "interrupt":
-                break
+    with showing_progress(settings.pop("progress", False)), contextlib.ExitStack() as stack:
+        if settings.get("cache") is not None:
+            from stringbound.costly.fingerprint import steady
+
+            stack.enter_context(steady())
+        runs = _results(_jobs(problem, points, options, settings), len(points))
+        results = _until_interrupted(stack.enter_context(contextlib.closing(runs)))
     return Sweep(
         problem=results[0].problem,
         vary=tuple(varied),
@@ -137,17 +139,42 @@ def _jobs(
         yield as_plugin(plugin), each
 
 
-def _results(jobs: Iterator[tuple[object, dict[str, Any]]], total: int) -> Iterator[Result]:
-    for done, (plugin, settings) in enumerate(jobs):
-        if settings.get("executor") and Hooks(plugin).first("gain_state") is not None:
-            # A vectorised problem has no single evaluations to spread, so whole runs are.
-            from stringbound.costly.workers import spread_runs
+def _results(jobs: Iterator[tuple[object, dict[str, Any]]], total: int) -> Generator[Result]:
+    plugin, settings = first = next(jobs)
+    jobs, executor = itertools.chain([first], jobs), settings.get("executor")
+    if executor is not None and _is_vectorised(plugin, settings):
+        # It has no single evaluations to spread, so whole runs are.
+        from stringbound.costly.workers import spread_runs
 
-            yield from spread_runs(settings["executor"], [(plugin, settings), *jobs])
-            return
+        report_progress("Runs", 0, total)
+        for done, result in enumerate(spread_runs(executor, jobs), 1):
+            report_progress("Runs", done, total)
+            yield result
+        return
+    for done, (plugin, settings) in enumerate(jobs):
         with progress_label(f"Run {done + 1} of {total}: "):
             result = run(plugin, **settings)
         yield result
+
+
+def _is_vectorised(plugin: object, settings: dict[str, Any]) -> bool:
+    return Hooks(plugin, settings.get("plugins", ())).first("gain_state") is not None
+
+
+def _until_interrupted(runs: Iterator[Result]) -> list[Result]:
+    """Ctrl-C keeps the results so far, and the last of them says that it came."""
+    results: list[Result] = []
+    try:
+        for result in runs:
+            results.append(result)
+            if result.stopped == "interrupt":
+                break
+    except KeyboardInterrupt:
+        if not results:
+            raise
+        notes = (*results[-1].notes, "Ctrl-C stopped the sweep after this run.")
+        results[-1] = attrs.evolve(results[-1], stopped="interrupt", notes=notes)
+    return results
 
 
 def _answer(target: float, results: list[Result]) -> Target:

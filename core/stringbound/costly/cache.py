@@ -6,7 +6,6 @@ import contextlib
 import os
 import sqlite3
 import struct
-import uuid
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,17 +18,23 @@ from stringbound.errors import StringboundError
 FORMAT = 1
 _APPLICATION = 0x53544244  # "STBD", in the header of every cache.
 _SCHEMA = f"""
+    BEGIN IMMEDIATE;
     PRAGMA application_id = {_APPLICATION};
     PRAGMA user_version = {FORMAT};
-    CREATE TABLE evaluations (
+    CREATE TABLE IF NOT EXISTS evaluations (
         fingerprint TEXT NOT NULL,
         string TEXT NOT NULL,  -- Indices into the ground set, with spaces between them.
         value BLOB NOT NULL,  -- A little-endian double.
         checksum INTEGER NOT NULL,  -- CRC-32 of the three.
         PRIMARY KEY (fingerprint, string)
     ) WITHOUT ROWID;
-    PRAGMA journal_mode = WAL;
+    COMMIT;
 """
+# Failures that say nothing against the file's contents.
+_CIRCUMSTANCES = {
+    getattr(sqlite3, f"SQLITE_{name}")
+    for name in ("BUSY", "CANTOPEN", "FULL", "IOERR", "LOCKED", "PERM", "PROTOCOL", "READONLY")
+}
 
 
 class Cache:
@@ -39,39 +44,43 @@ class Cache:
         self._path, self._fingerprint = Path(path), fingerprint
         self._values: dict[str, float] = {}
         with self._reporting():
-            if not self._path.exists() or (self._path.is_file() and not self._path.stat().st_size):
-                self._create()
+            if not self._path.parent.is_dir():
+                raise self._unusable(f"there is no folder {self._path.parent}")
+            if self._path.exists() and not self._path.is_file():
+                raise self._unusable("it is a folder" if self._path.is_dir() else "it is no file")
+            if not self._path.exists() or not self._path.stat().st_size:
+                with contextlib.closing(self._connect("rwc")) as database:
+                    database.executescript(_SCHEMA)
             self._check_header()
-            # Read-only until it has proved sound.
-            address = f"{self._path.resolve().as_uri()}?mode=ro"
-            with contextlib.closing(sqlite3.connect(address, uri=True, timeout=30)) as reader:
-                self._load(reader)
-            self._database = sqlite3.connect(self._path, timeout=30)
+            # Until it has proved sound, it must stay as it is. On closing, a writer would merge
+            # the log that a killed run left, and a reader would leave a new log behind.
+            logged = Path(f"{self._path.resolve()}-wal").exists()
+            with contextlib.closing(self._connect("ro" if logged else "rw")) as database:
+                self._load(database)
+            self._database = self._connect("rw")
+            with contextlib.suppress(sqlite3.OperationalError):  # Another run may be at it too.
+                self._database.execute("PRAGMA journal_mode = WAL")
             self._database.execute("PRAGMA synchronous = NORMAL")
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        return sqlite3.connect(f"{self._path.resolve().as_uri()}?mode={mode}", timeout=30, uri=True)
+
+    def _unusable(self, cause: object) -> StringboundError:
+        return StringboundError(f"{self._path}: cannot use this cache: {cause}.")
 
     @contextlib.contextmanager
     def _reporting(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, sqlite3.OperationalError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise StringboundError(f"{self._path}: cannot use this cache: {cause}.") from error
+        except OSError as error:
+            raise self._unusable(error.strerror or error) from error
         except (sqlite3.DatabaseError, TypeError, ValueError, struct.error) as error:
+            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _CIRCUMSTANCES:
+                raise self._unusable(error) from error
             raise StringboundError(
-                f"{self._path}: this cache is damaged ({error}). "
+                f"{self._path}: this cache is damaged ({' '.join(str(error).split()):.80}). "
                 "It was left as it is; name another file."
             ) from error
-
-    def _create(self) -> None:
-        draft = self._path.with_name(f".{self._path.name}.{uuid.uuid4().hex}")
-        try:
-            with contextlib.closing(sqlite3.connect(draft)) as database:
-                database.executescript(_SCHEMA)
-            for stale in ("-wal", "-shm"):  # What a killed run left of a cache since deleted.
-                Path(f"{self._path}{stale}").unlink(missing_ok=True)
-            draft.replace(self._path)
-        finally:
-            draft.unlink(missing_ok=True)
 
     def _check_header(self) -> None:
         with self._path.open("rb") as file:
@@ -84,20 +93,18 @@ class Cache:
         if version != FORMAT:
             raise StringboundError(
                 f"{self._path} has cache format {version}, and this release reads format {FORMAT}. "
-                "Upgrade stringbound."
+                "It was left as it is; upgrade stringbound, or name another file."
             )
 
     def _load(self, database: sqlite3.Connection) -> None:
         if (state := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise ValueError(state.splitlines()[-1])
-        query = "SELECT string, value, checksum FROM evaluations WHERE fingerprint = ?"
-        for string, value, checksum in database.execute(query, [self._fingerprint]):
-            if checksum != self._checksum(string, value):
+        query = "SELECT fingerprint, string, value, checksum FROM evaluations"
+        for fingerprint, string, value, checksum in database.execute(query):
+            if checksum != _checksum(fingerprint, string, value):
                 raise ValueError("a value does not match its checksum")
-            self._values[string] = struct.unpack("<d", value)[0]
-
-    def _checksum(self, string: str, value: bytes) -> int:
-        return zlib.crc32(f"{self._fingerprint} {string} ".encode() + value)
+            if fingerprint == self._fingerprint:
+                self._values[string] = struct.unpack("<d", value)[0]
 
     def read(self, strings: Sequence[String]) -> Floats:
         """The kept values, and NaN for the others."""
@@ -106,8 +113,8 @@ class Cache:
     def write(self, strings: Sequence[String], values: Floats) -> None:
         rows = []
         for string, value in zip(map(_key, strings), values, strict=True):
-            packed = struct.pack("<d", value)
-            rows.append((self._fingerprint, string, packed, self._checksum(string, packed)))
+            row = (self._fingerprint, string, struct.pack("<d", value))
+            rows.append((*row, _checksum(*row)))
         with self._reporting(), self._database:
             self._database.executemany(
                 "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?)", rows
@@ -119,3 +126,7 @@ class Cache:
 
 def _key(string: String) -> str:
     return " ".join(map(str, string))
+
+
+def _checksum(fingerprint: str, string: str, value: bytes) -> int:
+    return zlib.crc32(f"{fingerprint} {string} ".encode() + value)

@@ -1,4 +1,4 @@
-"""Evaluations on any `concurrent.futures.Executor`.
+"""Evaluations, and whole runs, on any `concurrent.futures.Executor`.
 
 A task names its problem by a token. A worker that has not met the token says so, and gets the
 problem with the task's second sending. So a worker that joins or restarts needs no ceremony.
@@ -6,80 +6,91 @@ problem with the task's second sending. So a worker that joins or restarts needs
 
 from __future__ import annotations
 
+import collections
 import concurrent.futures
-import pickle
-import sys
+import functools
+import itertools
+import os
+import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from stringbound import registry
+import attrs
+
+from stringbound import provenance, registry
 from stringbound.arrays import Floats, String
-from stringbound.errors import PluginError, StringboundError
+from stringbound.costly.parcels import pack, unpack
+from stringbound.errors import StringboundError
 from stringbound.evaluation import Objective
-from stringbound.progress import Clock, report_progress
+from stringbound.hooks import Hooks
+from stringbound.progress import Clock
 from stringbound.result import Result
+
+_T = TypeVar("_T")
 
 #: Quick evaluations travel together, in tasks of about this many seconds.
 _TASK_SECONDS = 0.02
+#: How many problems a worker keeps. Several runs may share it.
+_KEPT = 4
 
 _problems: dict[str, tuple[Objective, Sequence[Any]]] = {}
 _unpacking = threading.Lock()
 
 
+class Stranger(NamedTuple):
+    """The answer of a worker that lacks the problem."""
+
+    worker: str
+
+
+class Pool(Executor):
+    """An executor that can see to a task's second sending itself, and so hit the same worker."""
+
+    #: How many tasks it runs at once, under the name that the standard executors use.
+    _max_workers: int
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        return self.submit_with(b"", functools.partial(function, *arguments, **named))
+
+    def submit_with(self, parcel: bytes, task: Callable[..., Any]) -> Future[Any]:
+        """`task()`, or where that gives a `Stranger`, `task(parcel)`."""
+        raise NotImplementedError
+
+
 def _evaluate(
-    token: str, strings: list[String], parcel: bytes | Path | None
-) -> tuple[Floats, float] | None:
-    """In a worker: the strings' values and the seconds that each took, if the problem is known."""
+    token: str, strings: list[String], parcel: bytes | None = None
+) -> tuple[Floats, float] | Stranger:
+    """In a worker: the strings' values, and the seconds that each took."""
     with _unpacking:
         if token not in _problems:
             if parcel is None:
-                return None
-            for old in list(_problems)[:-8]:
+                return Stranger(f"{socket.gethostname()} {os.getpid()}")
+            for old in list(_problems)[: 1 - _KEPT]:
                 del _problems[old]
-            _problems[token] = _unpack(parcel.read_bytes() if isinstance(parcel, Path) else parcel)
+            _problems[token] = unpack(parcel)
         objective, symbols = _problems[token]
     start = time.perf_counter()
     values = objective((), [tuple(symbols[index] for index in string) for string in strings])
     return values, (time.perf_counter() - start) / len(strings)
 
 
-def _pack(thing: object) -> bytes:
-    import cloudpickle
+def _width(executor: Executor) -> int:
+    return getattr(executor, "_max_workers", None) or 64
 
-    for name, module in list(sys.modules.items()):
-        if name.startswith(registry.LOCAL_PREFIX):  # No worker could import a local file by name.
-            cloudpickle.register_pickle_by_value(module)
+
+def _reporting(call: Callable[..., _T], *arguments: Any) -> _T:
+    """Call on an executor or its future, and put whatever goes wrong there in one line."""
     try:
-        return bytes(cloudpickle.dumps(thing))
-    except Exception as error:
-        raise PluginError(
-            f"The problem cannot be sent to workers: {error}. "
-            "Open files and locks where they are used."
-        ) from error
-
-
-def _unpack(parcel: bytes) -> Any:
-    try:
-        return pickle.loads(parcel)
-    except Exception as error:
-        raise PluginError(
-            f"A worker could not load the problem: {error}. Install it on every worker."
-        ) from error
-
-
-def _outcome(future: Future[Any]) -> Any:
-    try:
-        return future.result()
+        return call(*arguments)
     except StringboundError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split()) or "the task was cancelled"
-        raise StringboundError(f"The workers failed: {type(error).__name__}: {cause}") from error
+        cause = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+        raise StringboundError(f"The workers failed: {cause}") from error
 
 
 class Workers:
@@ -90,82 +101,105 @@ class Workers:
     ) -> None:
         self._executor, self._singly = executor, singly
         self._token = uuid.uuid4().hex
-        self._parcel: Any = None
         self._problem = _problems[self._token] = (objective, symbols)  # Threads find it here.
-        self._width: int = getattr(executor, "_max_workers", 64)
-        self._seconds, self._answers = _TASK_SECONDS, 0
+        self._seconds = _TASK_SECONDS
 
     def close(self) -> None:
         _problems.pop(self._token, None)
 
-    def _submit(self, strings: list[String], with_problem: bool) -> Future[Any]:
-        if with_problem and self._parcel is None:
-            # Our own pools can hand out a reference to one stored copy.
-            self._parcel = getattr(self._executor, "share", bytes)(_pack(self._problem))
-        try:
-            parcel = self._parcel if with_problem else None
-            return self._executor.submit(_evaluate, self._token, strings, parcel)
-        except Exception as error:
-            raise StringboundError(f"The workers take no more tasks: {error}") from error
+    @functools.cached_property
+    def _parcel(self) -> bytes:
+        return pack(self._problem)
+
+    def _submit(self, strings: list[String], *parcel: bytes) -> Future[Any]:
+        if isinstance(self._executor, Pool):
+            task = functools.partial(_evaluate, self._token, strings)
+            return _reporting(self._executor.submit_with, self._parcel, task)
+        return _reporting(self._executor.submit, _evaluate, self._token, strings, *parcel)
+
+    def _parts(self, total: int) -> Iterator[slice]:
+        """Each task's strings. Tasks shrink towards the end, so that the workers end together."""
+        start = 0
+        while start < total:
+            fair = (total - start) // (2 * _width(self._executor))
+            size = 1 if self._singly else max(min(int(_TASK_SECONDS / self._seconds), fair), 1)
+            yield slice(start, start + size)
+            start += size
 
     def evaluate(
         self, strings: list[String], arrived: Callable[[int, Floats], None], clock: Clock
     ) -> None:
         """Call `arrived` with the place of a task's first string and its values, as each ends."""
-        pending: dict[Future[Any], slice] = {}
-        sent, failures = 0, list[StringboundError]()
+        parts, left = self._parts(len(strings)), len(strings)
+        # Each task's part, and the worker for whom it carries the problem, if it does.
+        pending: dict[Future[Any], tuple[slice, Stranger | None]] = {}
+        # Parts that a worker turned down while the problem was on its way there.
+        held: list[slice] = []
         try:
-            while pending or sent < len(strings):
+            while left:
                 clock.check()
-                # A second task waits for each worker, once they have all had the problem.
-                room = self._width * (2 if self._answers >= self._width else 1)
-                while sent < len(strings) and len(pending) < room:
-                    fair = (len(strings) - sent) // (2 * self._width)
-                    size = (
-                        1 if self._singly else max(min(int(_TASK_SECONDS / self._seconds), fair), 1)
-                    )
-                    part, sent = slice(sent, sent + size), sent + size
-                    pending[self._submit(strings[part], False)] = part
+                # A second task waits for each worker, so that none idles for a round trip.
+                room = max(2 * _width(self._executor) - len(pending) - len(held), 0)
+                for part in itertools.islice(parts, room):
+                    pending[future := self._submit(strings[part])] = (part, None)
+                    if future.done():  # Some executors do the work in `submit`.
+                        break
                 wait = min(max(clock.seconds_left(), 0), 0.5)
-                for future in concurrent.futures.wait(pending, wait, "FIRST_COMPLETED").done:
-                    part = pending.pop(future)
-                    try:
-                        outcome = _outcome(future)
-                    except StringboundError as error:
-                        failures.append(error)  # The values that came with it are kept first.
-                        continue
-                    if outcome is None:
-                        pending[self._submit(strings[part], True)] = part
+                done = concurrent.futures.wait(pending, wait, "FIRST_COMPLETED").done
+                for future in sorted(done, key=_urgency):
+                    part, answer = pending.pop(future)[0], _reporting(future.result)
+                    if not isinstance(answer, Stranger):
+                        arrived(part.start, answer[0])
+                        self._seconds, left = max(answer[1], 1e-7), left - len(answer[0])
+                        pending |= {self._submit(strings[again]): (again, None) for again in held}
+                        held.clear()
+                    elif any(answer == worker for _, worker in pending.values()):
+                        held.append(part)
                     else:
-                        arrived(part.start, outcome[0])
-                        self._seconds, self._answers = max(outcome[1], 1e-7), self._answers + 1
-                if failures:
-                    raise failures[0]
+                        pending[self._submit(strings[part], self._parcel)] = (part, answer)
         finally:
             for future in pending:
                 future.cancel()
 
 
+def _urgency(future: Future[Any]) -> int:
+    """Refusals are older than the answers beside them. Values are kept before an error ends all."""
+    if future.cancelled() or future.exception() is not None:
+        return 2
+    return 0 if isinstance(future.result(), Stranger) else 1
+
+
 def _run(parcel: bytes) -> bytes:
     from stringbound.runner import run
 
-    name, plugin, settings = _unpack(parcel)
+    name, plugin, settings = unpack(parcel)
     registry.remember(plugin, name)
-    return _pack(run(plugin, **settings))
+    return pack(run(plugin, **settings))
 
 
-def spread_runs(executor: Executor, jobs: list[tuple[object, dict[str, Any]]]) -> Iterator[Result]:
-    """The results of whole runs, in order."""
-    futures = [
-        executor.submit(
-            _run, _pack((registry.origin(plugin)[0], plugin, settings | {"executor": None}))
-        )
-        for plugin, settings in jobs
-    ]
+def spread_runs(
+    executor: Executor, jobs: Iterable[tuple[object, dict[str, Any]]]
+) -> Iterator[Result]:
+    """The results of whole runs, in order. Only a few problems are in memory at a time."""
+    pending = collections.deque[tuple[Future[bytes], dict[str, str]]]()
+
+    def first() -> Result:
+        future, inputs = pending[0]
+        result: Result = attrs.evolve(unpack(_reporting(future.result)), inputs=inputs)
+        pending.popleft()
+        return result
+
     try:
-        for done, future in enumerate(futures):
-            report_progress("Runs", done, len(futures))
-            yield _unpack(_outcome(future))
+        for plugin, settings in jobs:
+            # The cache and the input files are on this machine, and perhaps not on the worker's.
+            away = settings | {"executor": None, "cache": None}
+            inputs = provenance.input_hashes(plugin, Hooks(plugin, settings.get("plugins", ())))
+            parcel = pack((registry.origin(plugin)[0], plugin, away))
+            pending.append((_reporting(executor.submit, _run, parcel), inputs))
+            while pending and (pending[0][0].done() or len(pending) >= 4 * _width(executor)):
+                yield first()
+        while pending:
+            yield first()
     finally:
-        for future in futures:
+        for future, _ in pending:
             future.cancel()

@@ -1,0 +1,230 @@
+"""A fingerprint is the same for the same problem in any process, and for no other problem."""
+
+import collections
+import functools
+import os
+import re
+import subprocess
+import sys
+import types
+
+import numpy as np
+import pytest
+
+import stringbound as sb
+from stringbound.costly.fingerprint import fingerprint
+from stringbound.hooks import Hooks
+from stringbound.problem import Problem
+from support import Plain
+
+FILES = {
+    "mine.py": """
+import collections, dataclasses, enum, functools, json, logging, os, pathlib, random, re, threading
+import attrs, numpy as np, stringbound as sb
+import helper
+
+HERE = pathlib.Path(__file__).parent
+LOG, LOCK, LOGGER = os.environ["CALLS"], threading.Lock(), logging.getLogger("mine")
+TABLE = json.loads((HERE / "table.json").read_text())
+RATE = float((HERE / "rate.txt").read_text())
+WORDS = {"alpha", "beta", "gamma", "delta", "epsilon"}
+Kind = enum.Enum("Kind", "SMALL LARGE")
+
+@attrs.frozen
+class Site:
+    tags: frozenset
+
+@dataclasses.dataclass
+class Model:
+    sizes: dict
+
+@functools.lru_cache
+def worth(site):
+    return len(site.tags & WORDS) * RATE + ("beta" in {"alpha", "beta", "gamma"})
+
+@attrs.define
+class Mine:
+    scale: float = 1.0
+    data: pathlib.Path = HERE / "data.txt"
+    folder: pathlib.Path = HERE / "folder"
+    state: list = attrs.field(init=False)
+
+    def __attrs_post_init__(self):
+        sizes = {word: len(word) for word in WORDS}
+        self.state = [
+            Model(sizes), collections.defaultdict(set, sizes), collections.Counter(sorted(WORDS)),
+            np.arange(6.0).reshape(2, 3).T, np.array([WORDS]), np.random.default_rng(1),
+            random.Random(1), re.compile("a+"), Kind.SMALL, np.exp, functools.partial(max, 0),
+        ]
+
+    @sb.hookimpl
+    def ground_set(self):
+        return [Site(frozenset(WORDS - {word})) for word in sorted(WORDS)]
+
+    @sb.hookimpl
+    def input_files(self):
+        return [HERE / "owned.txt"]
+
+    @sb.hookimpl
+    def objective(self, string):
+        import late
+        with LOCK, open(LOG, "a") as log:
+            print(len(string), file=log)
+        LOGGER.debug("called")
+        return self.scale * sum(map(worth, string)) * TABLE["a"] * helper.bonus() * late.FACTOR
+""",
+    "helper.py": "from deeper import ONE\ndef bonus(): return 1 * ONE",
+    "deeper.py": "ONE = 1",
+    "late.py": "FACTOR = 1",
+    "table.json": '{"a": 1}',
+    "rate.txt": "1",
+    "data.txt": "1",
+    "owned.txt": "1",
+    "folder/part.txt": "1",
+}
+
+
+def evaluates(folder, *words, seed=0):
+    """Whether a run in a new process had to call the objective."""
+    (log := folder / f"calls{seed}").write_text("")
+    subprocess.run(
+        [sys.executable, "-B", *words],
+        cwd=folder,
+        env=os.environ | {"CALLS": str(log), "PYTHONHASHSEED": str(seed)},
+        stdout=subprocess.DEVNULL,
+        check=True,
+        timeout=120,
+    )
+    return bool(log.read_text())
+
+
+RUN = ("-m", "stringbound", "run", "--problem", "mine.py", "-k", "1", "--cache", "values.db")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("problem")).joinpath("folder").mkdir()
+    for name, text in FILES.items():
+        (folder / name).write_text(text)
+    assert evaluates(folder, *RUN)
+    return folder
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_it_is_the_same_in_every_process(folder, seed):
+    assert not evaluates(folder, *RUN, seed=seed)
+
+
+def test_it_changes_with_an_option(folder):
+    assert evaluates(folder, *RUN, "--scale", "2")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_it_changes_with_a_file(folder, name):
+    (folder / name).write_text(FILES[name].replace("1", "2"))
+    try:
+        assert evaluates(folder, *RUN)
+    finally:
+        (folder / name).write_text(FILES[name])
+
+
+SCRIPT = """
+import os, sys
+import stringbound as sb
+
+MODE = sys.argv[1]
+
+class Mine:
+    @sb.hookimpl
+    def ground_set(self):
+        return [1, 2]
+
+    @sb.hookimpl
+    def objective(self, string):
+        print(string, file=open(os.environ["CALLS"], "a"), flush=True)
+        return sum(string) * len(MODE)
+
+sb.run(Mine(), horizon=2, cache="values.db")
+"""
+
+
+def test_a_script_may_change_its_run_but_not_its_problem(tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    assert evaluates(tmp_path, script, "one")
+    assert evaluates(tmp_path, script, "other")
+    script.write_text(SCRIPT.replace("horizon=2", "horizon=1"))
+    assert not evaluates(tmp_path, script, "one", seed=1)
+    script.write_text(SCRIPT.replace("sum(string)", "len(string)"))
+    assert evaluates(tmp_path, script, "one")
+
+
+def of(function, symbols="ab"):
+    plugin = Plain(symbols, function)
+    return fingerprint(plugin, Problem(Hooks(plugin), 1))
+
+
+class Slotted:
+    __slots__ = ("value",)
+
+    def __init__(self, value):
+        self.value = value
+
+    def __getstate__(self):
+        return None
+
+
+def indexable(value):
+    return type("Table", (), {"__getitem__": lambda self, key: value})()
+
+
+HOLDERS = {
+    "number": lambda x: x,
+    "array": lambda x: np.array([0.5, x]),
+    "masked array": lambda x: np.ma.masked_equal([1, 2], x),
+    "set": lambda x: {frozenset({"a", x})},
+    "default": lambda x: lambda string, x=x: x,
+    "partial": lambda x: functools.partial(max, x),
+    "builtin": lambda x: [min, max][x - 1],
+    "ufunc": lambda x: [np.sin, np.cos][x - 1],
+    "memoised": lambda x: functools.cache(lambda: x),
+    "method": lambda x: {"a": x}.get,
+    "deque": lambda x: collections.deque([x]),
+    "defaultdict": lambda x: collections.defaultdict(lambda: x),
+    "namespace": lambda x: types.SimpleNamespace(x=x),
+    "pattern": lambda x: re.compile(str(x)),
+    "generator": np.random.default_rng,
+    "slots": Slotted,
+    "special method": indexable,
+}
+
+
+@pytest.mark.parametrize("kind", HOLDERS)
+def test_it_changes_with_a_closure(kind):
+    def closing_over(data):
+        return lambda string: data
+
+    first, again, other = (of(closing_over(HOLDERS[kind](x))) for x in (1, 1, 2))
+    assert first == again != other
+
+
+def test_it_changes_with_a_global_and_a_member_of_a_module():
+    space = {"__name__": "notebook", "TABLE": {"a": 1}, "RATE": 1, "mine": types.ModuleType("m")}
+    function, seen = eval("lambda string: TABLE['a'] * RATE * mine.SIZE", space), set()
+    for change in ("mine.SIZE = 1", "mine.SIZE = 2", "RATE = 2", "TABLE['a'] = 2"):
+        exec(change, space)
+        seen.add(of(function))
+    assert len(seen) == 4
+
+
+def test_it_changes_with_the_order_of_the_symbols():
+    assert of(len, "ab") != of(len, "ba")
+
+
+def test_cycles_end_and_a_chain_too_long_is_one_line():
+    ring, chain = [], None
+    ring.append(ring)
+    assert of(lambda string: ring)
+    for _ in range(5000):
+        chain = [chain]
+    with pytest.raises(sb.PluginError, match="linked too deeply"):
+        of(lambda string: chain)

@@ -39,13 +39,23 @@ def failure(where: str, error: BaseException) -> PluginError:
     return PluginError(" ".join(f"{where} raised {type(error).__name__}: {error}".split()))
 
 
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: Any, name: str) -> Any:
+        # Most of an object's names are Python's own, and inspecting them would take milliseconds.
+        options = None if name.startswith("__") else super().parse_hookimpl_opts(plugin, name)
+        if options is not None and name not in _SPECS and not options.get("specname"):
+            # A hook that is kept under another name, as when one problem wraps another, is no typo.
+            return None if getattr(plugin, name).__name__ in _SPECS else options
+        return options
+
+
 class Hooks:
     """The hooks of a problem and of the plugins that run with it."""
 
     def __init__(self, problem: object, others: Iterable[object] = ()) -> None:
         self.name = origin(problem)[0]
         self.warnings: list[str] = []
-        self._manager = pluggy.PluginManager("stringbound")
+        self._manager = _Manager("stringbound")
         self._manager.add_hookspecs(hookspecs)
         for plugin in (problem, *others):
             self.register(plugin)

@@ -24,7 +24,8 @@ class Choice(NamedTuple):
 
 def best_sum(rules: Rules, weights: Floats, *, quickly: bool = False) -> Choice:
     """The best sum. `quickly` leaves out the rows that would take a linear program."""
-    weights = np.where(rules.allowed, weights, 0.0)
+    if not rules.allows_all:
+        weights = np.where(rules.allowed, weights, 0.0)
     if not len(rules.capacities):
         return _largest(rules, weights, None)
     budgets = np.flatnonzero(rules.is_budget)

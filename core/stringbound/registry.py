@@ -25,8 +25,15 @@ _origins: dict[object, tuple[str, EntryPoint | None]] = {}
 def entry_points(group: str) -> list[EntryPoint]:
     """A group's entry points, by name. Only package metadata is read."""
     # Installing a package changes its folder's time, and so starts a new scan.
-    folders = tuple((p, Path(p).stat().st_mtime_ns) for p in sys.path if Path(p).is_dir())
+    folders = tuple((folder, _modified(folder)) for folder in sys.path)
     return sorted((point for point in _scan(folders) if point.group == group), key=_name)
+
+
+def _modified(folder: str) -> int | None:
+    try:
+        return os.stat(folder).st_mtime_ns  # noqa: PTH116 (Path would take ten times as long.)
+    except OSError:
+        return None
 
 
 @functools.lru_cache(maxsize=1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -17,7 +16,6 @@ from stringbound.hookspecs import Property
 from stringbound.problem import Problem
 from stringbound.protocols import Report
 from stringbound.result import Best, Certificate, Cost, Given, Greedy, Result, Table
-from stringbound.search.cursor import Cursor
 from stringbound.search.incumbent import Incumbent
 from stringbound.search.trace import Trace
 from stringbound.wording import count, number, number_down, number_up, percent
@@ -33,9 +31,7 @@ def build_result(
     stopped: str | None,
 ) -> Result:
     problem, spell = trace.problem, trace.problem.symbols.spell
-    increments = (
-        trace.increments if best.string == trace.string else _increments(problem, best.string)
-    )
+    increments = trace.increments if best.string == trace.string else best.increments
     ledger.confront(problem.show(best.string), best.value)
     upper, by = ledger.lowest()
     upper = max(upper, best.value)
@@ -107,17 +103,6 @@ def _finite(value: float | None) -> float | None:
     return None if value == math.inf else value
 
 
-def _increments(problem: Problem, string: String) -> list[float]:
-    if not problem.vectorised:
-        values = [problem.value(string[:end]) for end in range(len(string) + 1)]
-        return [after - before for before, after in itertools.pairwise(values)]
-    cursor, increments = Cursor(problem), []
-    for index in string:
-        increments.append(cursor.gain(index))
-        cursor.push(index)
-    return increments
-
-
 def _cost(trace: Trace, best: Incumbent, given: String | None, gap: float) -> Cost | None:
     problem = trace.problem
 
@@ -131,7 +116,9 @@ def _cost(trace: Trace, best: Incumbent, given: String | None, gap: float) -> Co
     lower = None if gap == math.inf else ours - gap if ours < 0 else max(ours - gap, 0.0)
     share = None
     if lower is not None and (lower > 0 or lower == ours):
-        share = 0.0 if ratio_of(lower, ours) == 1 else ours / lower - 1
+        # A closed gap is closed to round-off in the value, which may be far larger than the cost.
+        closed = ratio_of(best.value, best.value + gap) == 1 and gap <= 1e-9 * ours
+        share = 0.0 if closed or lower == ours else ours / lower - 1
     return Cost(
         greedy=ours if trace.string == best.string else cost(trace.string),
         best=ours,
@@ -164,6 +151,9 @@ def _notes(trace: Trace, stopped: str | None) -> Iterator[str]:
         cause = "The time limit" if stopped == "time limit" else "Ctrl-C"
         during = "the search" if trace.complete else f"greedy after {made}"
         yield f"{cause} stopped {during}. This is the best string and the proven limit so far."
+    rules = trace.problem.rules
+    if rules.distinct and len(trace.string) == rules.allowed.sum():
+        yield "The horizon has room for every symbol that is allowed, so all were taken."
     if trace.complete and len(trace.string) < trace.horizon:
         gave_up = len(trace.steps) > len(trace.string)
         why = (

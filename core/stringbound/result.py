@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
@@ -44,7 +45,13 @@ class Best:
     string: tuple[Any, ...]
     value: float
     method: str
+    #: Empty if the run was stopped before they could be evaluated.
     increments: tuple[float, ...]
+
+    def steps(self) -> list[tuple[Any, float | None, float | None]]:
+        """Each symbol with its gain and the total so far."""
+        totals = itertools.accumulate(self.increments)
+        return list(itertools.zip_longest(self.string, self.increments, totals))
 
 
 @attrs.frozen(kw_only=True)

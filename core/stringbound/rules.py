@@ -38,6 +38,10 @@ class Rules:
     barred: Mapping[str, Indices]
 
     @functools.cached_property
+    def allows_all(self) -> bool:
+        return bool(self.allowed.all())
+
+    @functools.cached_property
     def groups(self) -> Indices | None:
         """Each symbol's quota row, or -1. None when quotas overlap."""
         entries = ~self.is_budget[self.rows] & self.allowed[self.columns]

@@ -70,6 +70,8 @@ def run(
         with _costly(view, plugin, executor, cache):
             view.clock.start(time_limit)
             view.baseline = view.evaluator.baseline()
+            if given is not None:
+                view.value(given)  # First, so that a stop cannot leave it unscored.
             trace = Trace(view)
             best, stopped = _search(trace, ledger, given, effort)
             return build_result(plugin, trace, best, ledger, given, effort, stopped)
@@ -84,7 +86,9 @@ def _search(
         greedy(trace, eager=ledger.asks("stepwise"), keep_cuts=mixing)
     settle_value(trace)
     greedy_count, best = problem.evaluator.count, Incumbent(problem, trace.string)
-    ledger.estimate(trace, costly=False)
+    for _ in range(2):  # These take no evaluation, so they are worth finishing after Ctrl-C.
+        with _stoppable(stops):
+            ledger.estimate(trace, costly=False)
     if given is not None:
         best.offer(given, "given")
     if not stops:
@@ -97,10 +101,12 @@ def _search(
 
                 spare = 3 * greedy_count - problem.evaluator.count
                 Closer(trace, best, ledger, effort).close(spare)
-    if problem.vectorised or not stops:
-        problem.clock.start(None if problem.vectorised else problem.clock.seconds_left())
+    if problem.vectorised:  # What is left takes no longer than a step or two.
+        problem.clock.start(None)
+    if best.string != trace.string and (problem.vectorised or not stops):
         with _stoppable(stops):
             best.put_in_order()
+            best.measure_increments()
     return best, next(iter(stops), None)
 
 

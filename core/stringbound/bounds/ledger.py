@@ -62,7 +62,7 @@ def _estimators(hooks: Hooks) -> Iterator[tuple[str, Bound]]:
                 plugin = found() if inspect.isclass(found) else found
                 offered = _offered(hooks, plugin, registry.provider(point))
         except PluginError as error:  # One broken plugin never breaks another.
-            hooks.warnings.append(str(error))
+            hooks.warnings.append(f"The bounds of {point.name!r} are left out. {error}")
         else:
             yield from offered
 

@@ -44,7 +44,7 @@ def prefix_mix(trace: Trace) -> Limit:
     return Limit(upper=min(trace.online, best_mix(trace.problem.rules, constants, weights).total))
 
 
-@bound(partial=True)
+@bound(partial=True, evaluations=lambda trace: not trace.problem.hooks.has("objective_ceiling"))
 def ceiling(trace: Trace) -> Limit:
     """No string is worth more than all the symbols together."""
     problem = trace.problem

@@ -126,7 +126,8 @@ class Tuner:
             slope = self._slope(point, choice.indices, choice.counts)
             blocked = np.where(slope > 0, point <= relaxation.low, point >= relaxation.high)
             direction = np.where(blocked, 0.0, slope) + 0.7 * direction
-            if self._close_enough() or not (size := float(direction @ direction)):
+            size = float(direction @ direction)
+            if self._close_enough() or not size or boldness < 1e-4:
                 self._restart(choice.indices, choice.counts)
                 return
             stalled = 0 if self._lowest < before else stalled + 1

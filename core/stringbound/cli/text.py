@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -94,11 +93,9 @@ def _lead(result: Result) -> Iterator[str]:
 
 
 def _picks(result: Result) -> Iterator[str]:
-    best = result.best
-    steps = zip(best.string, best.increments, itertools.accumulate(best.increments), strict=True)
     rows = [
-        (at, symbol, number(gain), number(total))
-        for at, (symbol, gain, total) in enumerate(steps, 1)
+        (at, symbol, *("" if value is None else number(value) for value in values))
+        for at, (symbol, *values) in enumerate(result.best.steps(), 1)
     ]
     if rows:
         yield from table(("#", "pick", "gain", "total"), rows[:_MOST_PICKS], "><>>")

@@ -24,7 +24,7 @@ _COLOURS = (*PALETTE[:6], "#8c564b", "#7b3294", "#b2b21c", "#999999", "#e7298a")
 def draw_gains(figure: Any, result: Result) -> None:
     """The best string's value as it grows, against the proven limit."""
     axes, best = figure.add_subplot(), result.best
-    steps, totals = np.arange(1, len(best.string) + 1), np.cumsum(best.increments)
+    steps, totals = np.arange(1, len(best.increments) + 1), np.cumsum(best.increments)
     axes.bar(steps, totals - best.increments, color="#d9e4ec", label="Value before")
     axes.bar(
         steps, best.increments, bottom=totals - best.increments, color=PALETTE[0], label="Gain"
@@ -32,7 +32,7 @@ def draw_gains(figure: Any, result: Result) -> None:
     if result.certificate:
         axes.axhline(result.certificate.upper, color=ACCENT, label="Proven limit")
     if len(steps) <= 40:
-        labels = [literal(symbol, 22) for symbol in best.string]
+        labels = [literal(symbol, 22) for symbol in best.string[: len(steps)]]
         turned = sum(map(len, labels)) > 60
         axes.set_xticks(steps, labels, rotation=45 * turned, ha="right" if turned else "center")
     axes.set(xlabel="Symbols, in order", ylabel="Value")

@@ -53,9 +53,9 @@ def label(symbol: Any) -> Any:
 
 
 def _steps(result: Result) -> dict[str, list[Any]]:
-    gains = list(result.best.increments)
-    order = list(range(1, len(gains) + 1))
-    return {"order": order, "gain": gains, "total": list(itertools.accumulate(gains))}
+    steps = result.best.steps()
+    order = list(range(1, len(steps) + 1))
+    return {"order": order, "gain": [s[1] for s in steps], "total": [s[2] for s in steps]}
 
 
 def pick_columns(result: Result) -> dict[str, list[Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -62,7 +63,9 @@ class Cursor:
         if (answer := self._call(method, *indices)) is None:
             return None
         values = np.asarray(answer, dtype=float)
-        if values.shape != tuple(map(len, indices)) or not np.isfinite(values).all():
+        if values.shape != tuple(map(len, indices)) or not math.isfinite(
+            np.add.reduce(values, None)
+        ):
             raise PluginError(
                 f"{self._where(method)} did not return one finite number for each index."
             )

@@ -11,7 +11,7 @@ from stringbound.arrays import Floats, Indices, Mask, String
 from stringbound.bounds.grounds import SUBMODULAR_SET, Shape
 from stringbound.errors import PluginError
 from stringbound.hookspecs import Property
-from stringbound.linear import best_sum
+from stringbound.linear import best_sum, top
 from stringbound.problem import Problem
 from stringbound.search.cursor import Cursor
 from stringbound.search.picker import Picker, laziness_pays
@@ -33,6 +33,7 @@ def greedy(trace: Trace, *, eager: bool, keep_cuts: bool) -> None:
     # Gains of symbols that are no longer feasible tighten the online limit.
     wide = not problem.opaque and problem.has(*SUBMODULAR_SET) and len(problem.rules.capacities)
     ranked = np.where(trace.singleton_values < np.inf, trace.singleton_values, 0.0)
+    favourite = 0  # The feasible symbol that is worth most alone.
 
     for step in range(length):
         problem.clock.tick("Greedy", step, length)
@@ -46,17 +47,21 @@ def greedy(trace: Trace, *, eager: bool, keep_cuts: bool) -> None:
             indices = mask.nonzero()[0]
             gains = picker.refresh(indices) if step else picker.known[indices]
             index, gain = picker.choose(indices, gains)
-            largest, curvature = float(gains.max()), trace.curvature(indices, gains)
+            largest, curvature = float(gains[gains.argmax()]), trace.curvature(indices, gains)
             if wide:
                 _try_refresh(picker, np.flatnonzero(_unused(problem, cursor.string) & ~mask))
         if step % cut_every == 0:
             _cut(trace, picker, keep=keep_cuts and step // cut_every * cut_every % keep_every == 0)
-        best_singleton = float(ranked.max(where=mask, initial=0.0))
-        trace.steps.append(Step(best_singleton, largest, curvature))
+        if problem.opaque or not (step and mask[favourite]):
+            favourite = int(np.where(mask, ranked, -np.inf).argmax())
+        trace.steps.append(Step(max(float(ranked[favourite]), 0.0), largest, curvature))
         if largest < -problem.noise:
             break
         picker.push(index, gain)
         trace.string, trace.increments = (*trace.string, index), [*trace.increments, gain]
+        if not (problem.opaque or len(problem.rules.capacities)):
+            mask[index] = not problem.rules.distinct
+            continue
         before, mask = mask, problem.mask(cursor.string)
         if problem.opaque and (mask & ~before).any():
             late = problem.symbols.items[int((mask & ~before).argmax())]
@@ -121,6 +126,9 @@ def _refresh_last(picker: Picker) -> None:
         chosen = best_sum(problem.rules, picker.known, quickly=True).indices
         if not len(chosen := chosen[stale[chosen]]):
             return
+        if not problem.vectorised and problem.symbols.size > 100:  # Keep any workers busy.
+            chosen = np.union1d(chosen, top(np.where(stale, picker.known, -np.inf), 32))
+            chosen = chosen[stale[chosen]]
         _try_refresh(picker, chosen)
         stale[chosen] = False
 

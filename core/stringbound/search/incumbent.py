@@ -20,6 +20,8 @@ class Incumbent:
         self.problem = problem
         # One tuple, so that Ctrl-C cannot part a string from its value.
         self._best = (string, problem.value(string), "greedy")
+        #: Empty until they are measured, which a stop may prevent.
+        self.increments: tuple[float, ...] = ()
 
     @property
     def string(self) -> String:
@@ -49,6 +51,14 @@ class Incumbent:
         if not self.meets(value := self.problem.value(string)):
             self._best = (string, value, method)
         return True
+
+    def measure_increments(self) -> None:
+        problem, cursor, increments = self.problem, Cursor(self.problem), []
+        for index in self.string:
+            problem.clock.check()
+            increments.append(cursor.gain(index))
+            cursor.push(index)
+        self.increments = tuple(increments)
 
     def put_in_order(self) -> None:
         """List a set's symbols as greedy would pick them, so that each prefix is a good phase."""

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from stringbound.arrays import Floats, Indices, Mask
 from stringbound.hookspecs import Property
+from stringbound.linear import top
 from stringbound.problem import TIE
 from stringbound.search.cursor import Cursor
 
@@ -15,6 +16,8 @@ from stringbound.search.cursor import Cursor
 _FEW = 20
 #: Batches of plain evaluations. They do not depend on the workers, so neither does the result.
 _PLAIN_BATCHES = (4, 32)
+#: Lazy steps look among this many leaders first, and so seldom at the whole ground set.
+_LEADERS = 512
 
 
 def laziness_pays(cursor: Cursor) -> bool:
@@ -35,17 +38,18 @@ class Picker:
         self.value = 0.0
         self._costs = costs
         self._screens = lazy and cursor.ask("overestimates", np.arange(0)) is not None
+        # No other feasible symbol's known merit is above `_behind`.
+        self._leaders: Indices | None = None
+        self._behind = np.inf
 
     def refresh(self, indices: Indices) -> Floats:
         """These symbols' gains now."""
         problem, gains = self.problem, self.cursor.gains(indices)
         if len(gains):
-            least, most = float(gains.min()), float(gains.max())
+            least, most = float(gains[gains.argmin()]), float(gains[gains.argmax()])
             problem.scale = max(problem.scale, self.value + most, -least)
-            if (
-                least < -problem.tolerance
-                or (gains - self.known[indices]).max() > problem.tolerance
-            ):
+            rises, tolerance = gains - self.known[indices], problem.tolerance
+            if least < -tolerance or rises[rises.argmax()] > tolerance:
                 self._testify(indices, gains)
             self.known[indices] = gains
         return gains
@@ -79,14 +83,16 @@ class Picker:
     def pick(self, mask: Mask) -> tuple[int, float]:
         """The best of these symbols, and its gain."""
         if self.lazy:
-            if len(unseen := (mask & (self.known == np.inf)).nonzero()[0]):
-                self.screen(unseen)
+            if self.problem.opaque or self._behind == np.inf:  # Some symbols may be new.
+                self.screen((mask & (self.known == np.inf)).nonzero()[0])
+                self._leaders = None
             if self._screens:
-                self._descend(mask, self.screen, settle_ties=False)
-            indices, gains = self._descend(mask, self.refresh, settle_ties=True)
-            self.lazy = self.problem.has(Property.SUBMODULAR)
+                self._descend(mask, self.screen, exact=False)
+            indices, gains = self._descend(mask, self.refresh, exact=True)
+            self.lazy = not self.problem.witnesses or self.problem.has(Property.SUBMODULAR)
             if self.lazy:
-                return self.choose(indices, gains)
+                order = indices.argsort()
+                return self.choose(indices[order], gains[order])
         indices = mask.nonzero()[0]
         return self.choose(indices, self.refresh(indices))
 
@@ -96,41 +102,62 @@ class Picker:
     def _tie(self, best: float) -> float:
         return TIE * abs(best + (self.value if self._costs is None else 0.0))
 
+    def _queues(self, mask: Mask, floor: Callable[[], float]) -> Iterator[Indices]:
+        """The feasible leaders, and then, only if one could still matter, the other symbols."""
+        if self._leaders is None:
+            feasible = mask.nonzero()[0]
+            merits = self._merit(feasible, self.known[feasible])
+            ahead = top(merits, _LEADERS)
+            self._leaders = feasible[ahead]
+            self._behind = float(merits[ahead].min()) if len(ahead) < len(feasible) else -np.inf
+        leaders = self._leaders
+        yield leaders[mask[leaders]]
+        if self._behind >= floor() and self._behind > -np.inf:
+            self._leaders = None
+            others = mask & (self.known >= floor() * (1 if self._costs is None else self._costs))
+            others[leaders] = False
+            yield others.nonzero()[0]
+
     def _descend(
-        self, mask: Mask, evaluate: Callable[[Indices], Floats], settle_ties: bool
+        self, mask: Mask, evaluate: Callable[[Indices], Floats], exact: bool
     ) -> tuple[Indices, Floats]:
         """Evaluate symbols from the highest old gain down, until none left can win or tie."""
-        stale = np.where(
-            mask, self.known if self._costs is None else self.known / self._costs, -np.inf
+        batch = getattr(self.cursor.state, "batch", None)
+        size, later = (batch, batch) if batch else _PLAIN_BATCHES
+        size = 1 if exact and self._screens else size
+        seen, gains = list[Indices](), list[Floats]()
+        best = floor = -np.inf
+
+        def latest_floor() -> float:
+            return floor
+
+        for queue in self._queues(mask, latest_floor):
+            debts = -self._merit(queue, self.known[queue])
+            order = debts.argsort()
+            queue, debts, at = queue[order], debts[order], 0
+            end = len(queue) if floor == -np.inf else int(debts.searchsorted(-floor, "right"))
+            while at < end:
+                if seen and -debts[at] <= best + self._tie(best) / 100:
+                    # None of the rest can be better, so only an earlier symbol can still win.
+                    indices = np.concatenate(seen)
+                    tied = self._merit(indices, np.concatenate(gains)) >= best - self._tie(best)
+                    earlier = np.sort(queue[at:end][queue[at:end] < indices[tied].min()])
+                    if not (exact and len(earlier)):
+                        break
+                    queue, debts, at, end = earlier, debts[at:], 0, len(earlier)
+                self.problem.clock.check()
+                seen.append(queue[at : min(at + size, end)])
+                gains.append(evaluate(seen[-1]))
+                merits, at, size = self._merit(seen[-1], gains[-1]), at + size, later
+                if (leading := float(merits[merits.argmax()])) > best:
+                    best = leading
+                    floor = (
+                        best - self._tie(best) - (self.problem.noise if self._costs is None else 0)
+                    )
+                    end = min(end, int(debts.searchsorted(-floor, "right")))
+        return (
+            (seen[0], gains[0]) if len(seen) == 1 else (np.concatenate(seen), np.concatenate(gains))
         )
-        batch = np.array([stale.argmax()])
-        stale[batch] = -np.inf
-        seen, gains = [batch], [evaluate(batch)]
-        best = float(self._merit(batch, gains[0])[0])
-        noise = self.problem.noise if self._costs is None else 0.0
-        queue = (stale >= best - self._tie(best) - noise).nonzero()[0]
-        queue = queue[np.argsort(-stale[queue])]
-        first = getattr(self.cursor.state, "batch", None)
-        size, later = (first, first) if first else _PLAIN_BATCHES
-        while len(queue):
-            if stale[queue[0]] <= best + self._tie(best) / 100:
-                # None of the rest can be better, so only an earlier symbol can still win.
-                if not settle_ties:
-                    break
-                indices = np.concatenate(seen)
-                tied = self._merit(indices, np.concatenate(gains)) >= best - self._tie(best)
-                if not len(queue := np.sort(queue[queue < indices[tied].min()])):
-                    break
-            self.problem.clock.check()
-            batch, queue, size = queue[:size], queue[size:], later
-            seen.append(batch)
-            gains.append(evaluate(batch))
-            if (leading := float(self._merit(batch, gains[-1]).max())) > best:
-                best = leading
-                queue = queue[stale[queue] >= best - self._tie(best) - noise]
-        indices = np.concatenate(seen)
-        order = indices.argsort()
-        return indices[order], np.concatenate(gains)[order]
 
     def choose(self, indices: Indices, gains: Floats) -> tuple[int, float]:
         """The earliest symbol that ties with the best. The indices are in order."""
@@ -140,7 +167,7 @@ class Picker:
             at = (merits >= merits.max() - TIE * abs(merits.max())).argmax()
         else:
             merits = self._merit(indices, gains)
-            best = float(merits.max())
+            best = float(merits[merits.argmax()])
             floor = best - self._tie(best)
             at = (merits >= floor - 2 * error).argmax()
             if error and merits[at] < floor + 2 * error:
@@ -156,7 +183,7 @@ class Picker:
         exact = np.array([self.cursor.gain(index) for index in indices[places].tolist()])
         exact = self._merit(indices[places], exact)
         tied = places[exact >= exact.max() - self._tie(exact.max())]
-        return np.intp(min(tied[0], *close[merits[close] >= surely][:1], tied[0]))
+        return np.intp(close[merits[close] >= surely].min(initial=tied[0]))
 
     def push(self, index: int, gain: float) -> None:
         self.cursor.push(index)

@@ -17,7 +17,8 @@ from stringbound.search.incumbent import Incumbent
 #: The work budget: passes over all swaps of a set, and symbols evaluated for an ordered string.
 _PASSES = 12
 _ORDERED_WORK = 100_000
-_BLOCK = 256
+#: Swaps to ask about at a time, and the most newcomers to keep asking about.
+_BLOCK, _HOPEFULS = 32_768, 32
 
 
 def swaps_sets(problem: Problem) -> bool:
@@ -97,16 +98,20 @@ def _swap_positions(cursor: Cursor, among: Mask) -> Iterator[None]:
 def _swap_blocks(cursor: Cursor, among: Mask) -> Iterator[None]:
     """Ask the state about all swaps for a block of symbols. Yields after each change."""
     problem, symbols = cursor.problem, among.nonzero()[0]
-    for first in range(0, len(symbols), _BLOCK):
-        block = symbols[first : first + _BLOCK]
+    width = min(max(_BLOCK // (len(cursor.string) + 1), 64), 1024)
+    for first in range(0, len(symbols), width):
+        block = symbols[first : first + width]
         while len(block) and cursor.string:
             problem.clock.check()
             string = np.array(cursor.string)
             changes = cursor.ask("swap_gains", string, block)
             assert changes is not None
-            helps = changes.max(axis=0) > problem.tolerance
-            if problem.rules.distinct and helps.any():
-                helps &= ~np.isin(block, string)
+            hopes = changes.max(axis=0)
+            helps = (hopes > problem.tolerance).nonzero()[0]
+            if problem.rules.distinct:
+                helps = helps[(block[helps, None] != string).all(axis=1)]
+            if not (problem.opaque or len(problem.rules.capacities)):
+                helps = helps[top(hopes[helps], _HOPEFULS)]
             block = block[helps]
             if not len(block) or not (
                 swap := _best_swap(problem, string, block, changes[:, helps])

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 import stringbound as sb
-from stringbound_sensor_coverage.detection import Coverage, Floats, Form, Indices, detection_chance
+from stringbound_sensor_coverage.detection import (
+    Coverage,
+    Floats,
+    Form,
+    Indices,
+    detection_chance,
+    strength,
+)
 from stringbound_sensor_coverage.transform import Transform
 
 #: A convolution's round-off, as a share of its largest entry.
@@ -52,6 +59,14 @@ class Convolution(Form):
     def row(self, site: int) -> tuple[Any, Floats]:
         events, patch = self.window(site)
         return events, self._kernel[patch]
+
+    @functools.cached_property
+    def _strengths(self) -> Floats:
+        return strength(self._kernel)
+
+    def strengths(self, site: int) -> tuple[Any, Floats]:
+        events, patch = self.window(site)
+        return events, self._strengths[patch]
 
     def at_sites(self, grid: Floats) -> Floats:
         return grid.ravel() if len(self.cells) == grid.size else grid.ravel()[self.cells]

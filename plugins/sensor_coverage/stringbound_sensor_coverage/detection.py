@@ -51,12 +51,17 @@ class Form(abc.ABC):
         `depth` is that of a good placement, to start from.
         """
 
+    def strengths(self, site: int) -> tuple[Any, Floats]:
+        """As `row`, with each chance as a strength."""
+        events, chances = self.row(site)
+        return events, strength(chances)
+
     def depth(self, sites: Iterable[int]) -> Floats:
         """Each event's total strength from these sites."""
         depth = np.zeros_like(self.mass)
         for site in sites:
-            events, chances = self.row(site)
-            depth[events] += strength(chances)
+            events, strengths = self.strengths(site)
+            depth[events] += strengths
         return depth
 
     def detected(self, sites: Iterable[int]) -> Floats:
@@ -89,16 +94,16 @@ class Coverage(sb.Gains):
         events, chances = self.form.row(index)
         self._sites.append(index)
         if self._depth is not None:
-            self._depth[events] += strength(chances)
+            self._depth[events] += self.form.strengths(index)[1]
         self.change(index, events, self.missed[events] * (1 - chances))
 
     def remove(self, index: int) -> bool:
         # A certain detection cannot be divided out of a product, so sums of strengths are kept.
         if self._depth is None:
             self._depth = self.form.depth(self._sites)
-        events, chances = self.form.row(index)
+        events, strengths = self.form.strengths(index)
         self._sites.remove(index)
-        self._depth[events] -= strength(chances)
+        self._depth[events] -= strengths
         self.change(index, events, self.form.mass[events] * np.exp(-self._depth[events]))
         return True
 

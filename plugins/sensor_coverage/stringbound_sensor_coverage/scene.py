@@ -72,7 +72,7 @@ class Scene:
             )
             spacing = round_spacing(least or 1)
             # The paper's lattice is the integer one, so a small planar region keeps it.
-            spacing = 1 if self.crs is None and 0.1 <= spacing < 1 else spacing
+            spacing = max(spacing, 1) if self.crs is None and area >= 10 else spacing
         self.lattice = lattice = Lattice.over(box, spacing)
         self._box = box
         self._inside: Mask = (

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -67,6 +67,11 @@ class Distances(abc.ABC):
     @abc.abstractmethod
     def pairs_of(self, sites: Indices, clients: Indices, below: Floats) -> Pairs:
         """As `pairs`, in any order, with at least the best two of each of these clients."""
+
+    def lower(self, levels: Floats, sites: Sequence[int]) -> None:
+        """Bring the clients' levels down to what these sites offer."""
+        for site in sites:
+            np.minimum(levels, self.row(site)[1], out=levels)
 
     def nearest(self, start: Floats) -> Floats:
         """For each client, no more than its least distance or its entry of `start`."""
@@ -182,6 +187,8 @@ class Dense(Full):
 class Sparse(Distances):
     """Each site's clients lie between two of `starts`. Without `distances`, all are 0."""
 
+    batch = 48
+
     def __init__(self, starts: Any, near: Any, distances: Floats | None, clients: int) -> None:
         self._starts, self.near, self.distances = starts, near, distances
         self.sites, self.clients = len(starts) - 1, clients
@@ -232,6 +239,16 @@ class Sparse(Distances):
         if self.distances is not None:
             saved = np.maximum(saved - self.distances[entries], 0.0)
         return np.bincount(rows, saved * weights.take(near), len(sites)).astype(float, copy=False)
+
+    def lower(self, levels: Floats, sites: Sequence[int]) -> None:
+        if len(sites) == 1:
+            entries: Any = slice(self._starts[sites[0]], self._starts[sites[0] + 1])
+        else:
+            entries = self._entries(np.array(sites, dtype=np.intp))[1]
+        if self.distances is None:
+            levels.put(self.near[entries], 0.0)
+        else:
+            np.minimum.at(levels, self.near[entries], self.distances[entries])
 
     def all_savings(self, levels: Floats, weights: Floats) -> Floats:
         if self.distances is None:

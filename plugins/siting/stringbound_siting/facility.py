@@ -97,6 +97,10 @@ class FacilityLocation(Siting):
             f"{number(weight)}. Gains and limits are savings on a cost of "
             f"{number(cost + result.best.value)}."
         )
+        if 0 < cost < 1e-8 * result.best.value:
+            notes.append(
+                "--unserved is so large that round-off hides small differences in cost. Lower it."
+            )
         opened = count(len(result.best.string), "site")
         if result.fixed:
             opened += f" beside {len(result.fixed):,} fixed"

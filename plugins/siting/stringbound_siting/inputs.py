@@ -191,7 +191,7 @@ def from_table(source: Any, options: Any, *, of_sets: bool) -> Draft:
         for row, at in np.argwhere((values != 0) & (values != 1))[:1].tolist():
             raise sb.StringboundError(
                 f"{table.name}, element {table.rows[row]!r}, set {sites[at]!r}: "
-                f"{values[row, at]:g} is neither 0 nor 1. For distances, give --distances and --radius."
+                f"{values[row, at]:g} is neither 0 nor 1. Are these --distances?"
             )
         values = csc_array(values)
     distances = (

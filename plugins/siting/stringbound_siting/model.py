@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import stringbound as sb
-from stringbound_siting.distances import Distances, Floats, Indices, Screen
+from stringbound_siting.distances import Distances, Floats, Indices, Screen, Sparse
 
 if TYPE_CHECKING:
     from stringbound.kit.geo import Points
@@ -31,11 +31,9 @@ class Model:
     horizon: int | None = None
     costs: Floats | None = None
 
-    def levels(self, sites: Iterable[int]) -> Floats:
+    def levels(self, sites: Sequence[int]) -> Floats:
         levels = self.unserved.copy()
-        for site in sites:
-            near, distances = self.distances.row(site)
-            levels[near] = np.minimum(levels[near], distances)
+        self.distances.lower(levels, sites)
         return levels
 
     def ranked(self, sites: Iterable[int], depth: int, start: Floats) -> Floats:
@@ -50,15 +48,18 @@ class Model:
                 )
         return least
 
-    def assign(self, sites: Iterable[int]) -> tuple[Indices, Floats]:
+    def assign(self, sites: Sequence[int]) -> tuple[Indices, Floats]:
         """Each client's nearest site, the earliest among equals or -1, and its level."""
-        served, levels = np.full(len(self.weights), -1), np.nextafter(self.unserved, np.inf)
-        for site in sites:
-            near, distances = self.distances.row(site)
-            closer = (distances < levels[near]).nonzero()[0]
-            clients = closer if isinstance(near, slice) else near[closer]
-            served[clients], levels[clients] = site, distances[closer]
-        return served, np.minimum(levels, self.unserved)
+        levels, places = self.levels(sites), np.full(len(self.weights), len(sites))
+        if isinstance(self.distances, Sparse):
+            rows, near, _ = self.distances.pairs(
+                np.array(sites, np.intp), np.nextafter(levels, np.inf)
+            )
+            np.minimum.at(places, near, rows)
+        else:
+            for place in reversed(range(len(sites))):
+                places[self.distances.row(sites[place])[1] <= levels] = place
+        return np.array([*sites, -1])[places], levels
 
 
 class Service(sb.Gains):
@@ -88,10 +89,10 @@ class Service(sb.Gains):
 
     def push(self, index: int) -> None:
         self._sites.append(index)
-        near, distances = self._distances.row(index)
         if self._backup is None:
-            self._levels[near] = np.minimum(self._levels[near], distances)
+            self._distances.lower(self._levels, [index])
             return
+        near, distances = self._distances.row(index)
         closer = (distances < self._backup[near]).nonzero()[0]
         self._offer(index, closer if isinstance(near, slice) else near[closer], distances[closer])
 

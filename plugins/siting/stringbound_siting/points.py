@@ -1,7 +1,6 @@
 """Distances between points, computed block by block and never held whole in double precision.
 
-Exact distances come from SciPy. Most pairs need only a floor under theirs, which one product of
-single-precision matrices gives.
+Exact distances come from SciPy. Most pairs need only a floor under theirs, which is far quicker.
 """
 
 from __future__ import annotations
@@ -10,7 +9,6 @@ import functools
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 import stringbound as sb
 from stringbound_siting.distances import (
@@ -24,15 +22,14 @@ from stringbound_siting.distances import (
     blocks,
     joined,
 )
+from stringbound_siting.floors import Floors
 
-Singles: TypeAlias = NDArray[np.float32]
 #: "ground" takes earth-centred metres, and gives metres along the surface.
 Metric: TypeAlias = Literal["euclidean", "sqeuclidean", "manhattan", "cosine", "ground", "sqground"]
 
 _EARTH = 6_371_008.8
-_SINGLE = 2.0**-24
-#: Up to this many pairs, exact distances are quick enough; up to the next, floors are stored.
-_FEW, _STORED = 250_000, 16_000_000
+#: Up to this many pairs, exact distances are quick enough.
+_FEW = 250_000
 #: The most pairs within a radius. Each takes 12 bytes, and twice that for a moment.
 MOST_PAIRS = 300_000_000
 
@@ -43,7 +40,6 @@ class Points(Full):
         self._clients = _prepared(clients, metric, "client")
         self._sites = self._clients if sites is None else _prepared(sites, metric, "site")
         self.clients, self.sites = len(self._clients), len(self._sites)
-        self._screened = metric != "manhattan" and self.clients * self.sites > _FEW
         self._rows: dict[int, Floats] = {}
 
     def _from_base(self, base: Any) -> Any:
@@ -83,81 +79,25 @@ class Points(Full):
         return slice(None), row
 
     @functools.cached_property
-    def _factors(self) -> tuple[Singles, Singles, float]:
-        """Matrices whose product is never above a pair's sum of squares, in the unit given last.
-
-        That sum is |s|^2 + |c|^2 - 2 s.c. Both norms are shrunk by twice the most that rounding
-        the factors and their product can add.
-        """
-        centre, width = self._clients.mean(axis=0), self._clients.shape[1]
-        clients = self._clients - centre
-        sites = clients if self._sites is self._clients else self._sites - centre
-        norms = [np.einsum("ij,ij->i", points, points) for points in (sites, clients)]
-        unit = float(max(norms[0].max(), norms[1].max())) or 1.0
-        shrink = (1 - 4 * (width + 8) * _SINGLE) / unit
-        left, right = (
-            np.ones((self.sites, width + 2), np.float32),
-            np.ones((width + 2, self.clients), np.float32),
+    def _floors(self) -> Floors | None:
+        if self._metric == "manhattan" or self.clients * self.sites <= _FEW:
+            return None
+        # On the ground, the floor is the chord, which is below the arc.
+        root, factor = (
+            self._metric in ("euclidean", "ground"),
+            0.5 if self._metric == "cosine" else 1.0,
         )
-        left[:, :width], left[:, width] = sites * (-2 / unit**0.5), norms[0] * shrink - 1e-30
-        right[:width], right[width + 1] = clients.T / unit**0.5, norms[1] * shrink
-        return left, right, unit
-
-    @property
-    def _floor_unit(self) -> float:
-        """What a floor is measured in. On the ground it is the chord, which is below the arc."""
-        unit = self._factors[2]
-        return unit**0.5 if self._is_root else unit / 2 if self._metric == "cosine" else unit
-
-    @property
-    def _is_root(self) -> bool:
-        return self._metric in ("euclidean", "ground")
-
-    def _compute_floors(self, sites: Any) -> Singles:
-        left, right, _ = self._factors
-        floors: Singles = left[sites] @ right
-        return np.sqrt(np.maximum(floors, 0, out=floors), out=floors) if self._is_root else floors
-
-    @functools.cached_property
-    def _stored(self) -> Singles | None:
-        return self._compute_floors(slice(None)) if self.sites * self.clients <= _STORED else None
-
-    def _floors(self, sites: Indices) -> Singles:
-        return (
-            self._compute_floors(sites)
-            if self._stored is None
-            else self._stored.take(sites, axis=0)
-        )
-
-    def _raised(self, levels: Floats) -> Singles:
-        """Levels in the floors' unit, rounded up."""
-        return np.minimum(levels * ((1 + 4 * _SINGLE) / self._floor_unit), 1e25).astype(np.float32)
+        return Floors(self._sites, self._clients, factor, root)
 
     def screen(self, weights: Floats) -> Screen | None:
-        if not self._screened:
-            return None
-        heaviest = float(weights.max()) or 1.0
-        shares = np.maximum(weights / heaviest, 1e-20 * (weights > 0)).astype(np.float32)
-        # A sum of n terms of one sign is off by at most n roundings, in any order.
-        unit = self._floor_unit * heaviest * (1 + 2 * (self.clients + 8) * _SINGLE)
-        zeros = np.zeros(self.clients, np.float32)
-
-        def screen(levels: Floats, sites: Indices) -> Floats:
-            raised, savings = self._raised(levels), np.empty(len(sites))
-            for some in blocks(len(sites), max(BLOCK // self.clients, 32), "Distances"):
-                block = self._floors(sites[some])
-                np.subtract(raised, block, out=block)
-                savings[some] = np.maximum(block, zeros, out=block) @ shares
-            return savings * unit
-
-        return screen if self.clients < 1_000_000 and self._floor_unit > 1e-200 else None
+        return self._floors.screen(weights) if self._floors else None
 
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
-        if not self._screened:
+        if (floors := self._floors) is None:
             return super().pairs(sites, below)
-        raised, parts = self._raised(below), []
-        for some in blocks(len(sites), max(BLOCK // self.clients, 32)):
-            maybe = np.flatnonzero(self._floors(sites[some]) < raised)
+        raised, parts = floors.raised(below), []
+        for some in blocks(len(sites), floors.rows):
+            maybe = np.flatnonzero(floors.block(sites[some]) < raised)
             rows, clients = np.divmod(maybe, self.clients)
             if len(maybe) > len(sites[some]) * self.clients // 6:
                 distances = self.block(sites[some]).ravel()[maybe]
@@ -170,36 +110,12 @@ class Points(Full):
         return joined(parts)
 
     def largest(self) -> float:
-        """Only points far from the centre can be far from each other."""
-        order = 1 if self._metric == "manhattan" else 2
-        centre = self._clients.mean(axis=0)
-        out = np.linalg.norm(self._clients - centre, order, axis=1)
-        away = (
-            out
-            if self._sites is self._clients
-            else np.linalg.norm(self._sites - centre, order, axis=1)
-        )
-        site = int(away.argmax())
-        span = float(np.linalg.norm(self._clients - self._sites[site], order, axis=1).max())
-        sites = np.flatnonzero(away + out.max() >= span * (1 - 1e-9))
-        if self._screened and len(sites) > 32:
-            left, right, _ = self._factors
-            right = right[:, out + away.max() >= span * (1 - 1e-9)]
-            tops = np.concatenate(
-                [
-                    (
-                        left[sites[some]] @ right
-                        if self._stored is None or self._is_root
-                        else self._stored[sites[some]]
-                    ).max(axis=1)
-                    for some in blocks(len(sites), max(BLOCK // right.shape[1], 32))
-                ]
-            )
-            sites = sites[tops >= tops.max() - 16 * (len(right) + 8) * _SINGLE]
-        return max(
-            float(self.block(sites[some]).max())
-            for some in blocks(len(sites), BLOCK // self.clients)
-        )
+        sites = self._floors.farthest_sites() if self._floors else np.arange(self.sites)
+        parts = blocks(len(sites), BLOCK // self.clients, "Distances")
+        largest = max(float(self.block(sites[some]).max()) for some in parts)
+        if self._floors and self._metric != "sqground":
+            self._floors.note_widest(largest)
+        return largest
 
     def covering(self, radius: float) -> Sparse:
         """The pairs within a radius, which is included. In few dimensions a tree finds them."""

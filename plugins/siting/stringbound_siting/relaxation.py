@@ -15,7 +15,7 @@ from stringbound_siting.model import Model
 #: Pairs to keep: freely, and at the most.
 _ROOMY, _MOST = 4_000_000, 40_000_000
 #: Pairs to visit in all the steps together, and the fewest and most steps.
-_WORK, _STEPS = 1.5e9, (40, 900)
+_WORK, _STEPS = 5e8, (80, 900)
 
 
 class Prices(sb.Relaxation):
@@ -42,8 +42,9 @@ class Prices(sb.Relaxation):
         ) * self._scale
 
         size = len(self.pairs.near) + 20 * len(caps)
+        scanned = len(self.pairs.near) * 10 if self.smooth else model.distances.sites * len(caps)
         self.steps = int(np.clip(_WORK / size, *_STEPS)) // (2 if self.smooth else 1)
-        self.restarts = int(np.clip(3e7 / (size + 2000 * len(string)), 1, 12))
+        self.restarts = int(np.clip(2e7 / (scanned + 2000 * len(string)), 1, 12))
         cost, whole = float(model.weights @ levels[0]), float(model.weights @ base)
         # On a small problem the limit is worth closing; on a large one, to a part in a thousand.
         self.tolerance = 0.0 if size < 500_000 else 1e-3 * (whole - cost if self.smooth else cost)

@@ -1,0 +1,1 @@
+"""Each suite has `measure()`, which prints its figures and yields its targets."""

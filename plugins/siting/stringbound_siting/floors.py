@@ -1,0 +1,116 @@
+"""Floors under the distances between points, from one product of single-precision matrices.
+
+A pair's sum of squares is |s|^2 + |c|^2 - 2 s.c. Both norms are shrunk by twice the most that
+rounding the factors and their product can add, so the product is never above the true sum.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stringbound_siting.distances import BLOCK, Floats, Indices, Screen, blocks
+
+Singles: TypeAlias = NDArray[np.float32]
+
+_SINGLE = 2.0**-24
+#: Up to this many pairs, floors are stored. Beyond, computing a row is as quick as reading one.
+_STORED = 16_000_000
+
+
+class Floors:
+    """For a distance of `factor` times the sum of squares or, with `root`, at least its root."""
+
+    def __init__(self, sites: Floats, clients: Floats, factor: float, root: bool) -> None:
+        centre, width, self._same = clients.mean(axis=0), clients.shape[1], sites is clients
+        self._clients = clients - centre
+        self._sites = self._clients if self._same else sites - centre
+        self._norms = [np.einsum("ij,ij->i", xy, xy) for xy in (self._sites, self._clients)]
+        scale = float(max(self._norms[0].max(), self._norms[1].max())) or 1.0
+        self._slack = 4 * (width + 8) * _SINGLE
+        self._left = np.ones((len(sites), width + 2), np.float32)
+        self._right = np.ones((width + 2, len(clients)), np.float32)
+        self._left[:, :width] = self._sites * (-2 / scale**0.5)
+        self._left[:, width] = self._norms[0] * ((1 - self._slack) / scale) - 1e-30
+        self._right[:width] = self._clients.T / scale**0.5
+        self._right[width + 1] = self._norms[1] * ((1 - self._slack) / scale)
+        self._factor, self._root, self._scale = factor, root, scale
+        self._unit = scale**0.5 if root else scale * factor
+        self.rows = max(BLOCK // 2 // len(clients), 32)
+        self._widest = np.inf
+
+    def _compute(self, sites: Any) -> Singles:
+        floors: Singles = self._left[sites] @ self._right
+        return np.sqrt(np.maximum(floors, 0, out=floors), out=floors) if self._root else floors
+
+    @functools.cached_property
+    def _stored(self) -> Singles | None:
+        small = len(self._sites) * len(self._clients) <= _STORED
+        return self._compute(slice(None)) if small else None
+
+    def block(self, sites: Indices) -> Singles:
+        return self._compute(sites) if self._stored is None else self._stored.take(sites, axis=0)
+
+    def raised(self, levels: Floats) -> Singles:
+        """Levels in the floors' unit, rounded up."""
+        return np.asarray(np.minimum(levels * ((1 + self._slack) / self._unit), 1e25), np.float32)
+
+    def screen(self, weights: Floats) -> Screen:
+        heaviest = float(weights.max()) or 1.0
+        shares = np.maximum(weights / heaviest, 1e-20 * (weights > 0)).astype(np.float32)
+        # A sum of n terms of one sign is off by at most n roundings, in any order.
+        unit = self._unit * heaviest * (1 + _SINGLE) ** (len(weights) + 8)
+        zeros = np.zeros(len(weights), np.float32)
+        # With the levels in its last row, the product itself is each pair's saving.
+        folded = None if self._root or self._stored is not None else -self._right
+
+        def screen(levels: Floats, sites: Indices) -> Floats:
+            if not self._root and len(sites) == len(self._sites) and levels.min() >= self._widest:
+                return self._uncut_savings(levels, weights)[sites]
+            raised, savings = self.raised(levels), np.empty(len(sites))
+            if folded is not None:
+                np.subtract(raised, self._right[-1], out=folded[-1])
+            for some in blocks(len(sites), self.rows, "Distances"):
+                if folded is None:
+                    block = self.block(sites[some])
+                    np.subtract(raised, block, out=block)
+                else:
+                    block = self._left[sites[some]] @ folded
+                savings[some] = np.maximum(block, zeros, out=block) @ shares
+            return savings * unit
+
+        return screen
+
+    def _uncut_savings(self, levels: Floats, weights: Floats) -> Floats:
+        """While every level is above every distance, a saving is a sum that factors."""
+        squares = weights.sum() * self._norms[0] + weights @ self._norms[1]
+        squares -= 2 * self._sites @ (weights @ self._clients)
+        whole = float(weights @ levels)
+        return np.asarray(
+            whole * (1 + 1e-15 * (len(weights) + len(self._right))) - self._factor * squares
+        )
+
+    def farthest_sites(self) -> Indices:
+        """A few sites, one of which has the largest distance of all to some client.
+
+        Only points far from the centre can be far apart, so those go first and most are skipped.
+        """
+        away, out = np.sqrt(self._norms[0] / self._scale), np.sqrt(self._norms[1] / self._scale)
+        sites, clients = np.argsort(-away), np.argsort(-out)
+        right, out = self._right[:, clients], out[clients]
+        tops, span = np.full(len(sites), -np.inf), 0.0
+        for some in blocks(len(sites), self.rows):
+            needed = np.searchsorted(-out, away[sites[some.start]] - span * (1 - 1e-6), "right")
+            # Within one set of points, each pair need be met only once.
+            first = some.start if self._same else 0
+            if first >= needed:
+                break
+            tops[some] = (self._left[sites[some]] @ right[:, first:needed]).max(axis=1)
+            span = max(span, float(tops[some].max().clip(0)) ** 0.5)
+        return sites.compress(tops >= tops.max() - 4 * self._slack)
+
+    def note_widest(self, distance: float) -> None:
+        self._widest = distance

@@ -137,7 +137,7 @@ def apricot(work: Vectors | Cover) -> Answer:
 
 
 def highs(work: Cover) -> Answer:
-    """The linear program alone. Its certificate is about the heap's greedy string."""
+    """The linear program alone, by interior point: simplex takes over three times as long."""
     from scipy import sparse
 
     sets, elements = work.sets.shape
@@ -145,7 +145,7 @@ def highs(work: Cover) -> Answer:
         [[-work.sets.T, sparse.eye_array(elements)], [np.ones((1, sets)), None]]
     )
     costs = np.append(np.zeros(sets), -work.weights)
-    limit = -linear_program(costs, rows, np.append(np.zeros(elements), work.horizon))
+    limit = -linear_program(costs, rows, np.append(np.zeros(elements), work.horizon), "highs-ipm")
     return Answer([], work.value(_lazy_heap(work)) / limit)
 
 

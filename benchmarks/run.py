@@ -18,6 +18,7 @@ def main() -> int:
         parser.error(f"there is no suite {unknown.pop()!r}")
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = str(arguments.threads)
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Start-up is timed as users have it.
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     targets = []
     for name in arguments.suites or SUITES:

@@ -43,7 +43,8 @@ def top(weights: Floats, many: int) -> Indices:
     if many <= 0:
         return np.arange(0)
     # Partitioning the values is several times quicker than partitioning their indices.
-    cutoff = np.partition(weights, -many)[-many]
+    (parted := weights.copy()).partition(-many)
+    cutoff = parted[-many]
     found: Indices = (weights >= cutoff).nonzero()[0]
     if len(found) > many:
         above = weights[found] > cutoff

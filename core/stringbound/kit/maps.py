@@ -27,6 +27,7 @@ _MOST_NUMBERED = 100
 _MOST_AS_VECTORS = 5_000  # Beyond this many marks, SVG and PDF hold them as an image.
 _LONG_SIDE = 8.0  # Inches.
 _MARGIN = 0.25
+_DOT = "#f2b134"
 # Quick to leave its palest shade, so that a shadow shows where detection is only slight.
 _SHADES = ("#fdfaf0", "#d5ecb3", "#94d5b4", "#55bbc2", "#2f9ac1", "#2375b2", "#22529c", "#1b3379")
 
@@ -86,7 +87,7 @@ def draw_map(
     if dots is not None:
         marks = _scatter(axes, dots, value_range)
         coloured = marks if dots.values is not None else coloured
-        keys += _marks(axes, np.full((1, 2), np.nan), dot_noun, 22, c=_SHADES[3], zorder=1)
+        keys += _marks(axes, np.full((1, 2), np.nan), dot_noun, 22, c=_DOT, zorder=1)
     keys += _marks(axes, missed, "Not covered", 24, marker="x", c=ACCENT, linewidths=1, zorder=5)
     keys += _marks(axes, candidates, "Candidate site", 16, marker="+", c=INK, linewidths=0.7)
     keys += _marks(axes, fixed, f"Fixed {pick_noun}", 85, marker="s", c=INK, **_on_top())
@@ -208,7 +209,7 @@ def _scatter(axes: Axes, dots: Dots, value_range: tuple[float, float] | None) ->
     area: Any = np.clip(50_000 / max(len(xy), 1), 1.0, 36)
     if dots.weights is not None and (weights := np.asarray(dots.weights, dtype=np.float64)).any():
         area = area * np.minimum(0.25 + 0.75 * weights / weights.mean(), 6)
-    style: dict[str, Any] = {"color": _SHADES[3]}
+    style: dict[str, Any] = {"color": _DOT}
     if dots.values is not None:
         style = {"c": np.asarray(dots.values, dtype=np.float64), **_colours(value_range)}
     crowded = len(xy) > _MOST_AS_VECTORS

@@ -135,7 +135,9 @@ def _refresh_last(picker: Picker) -> None:
 
 def _cut(trace: Trace, picker: Picker, keep: bool) -> None:
     problem = trace.problem
-    if Property.SET_FUNCTION in problem.lacking or picker.known.max() == np.inf:
+    if Property.SET_FUNCTION in problem.lacking or (
+        problem.opaque and picker.known.max() == np.inf
+    ):
         return
     trace.online = min(trace.online, picker.value + trace.best_sum(picker.known))
     if keep:

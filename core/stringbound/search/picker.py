@@ -87,7 +87,9 @@ class Picker:
                 self.screen((mask & (self.known == np.inf)).nonzero()[0])
                 self._leaders = None
             if self._screens:
-                self._descend(mask, self.screen, exact=False)
+                indices, estimates = self._descend(mask, self.screen, exact=False)
+                if clear := self._clear_winner(indices[estimates.argmax(), None]):
+                    return clear
             indices, gains = self._descend(mask, self.refresh, exact=True)
             self.lazy = not self.problem.witnesses or self.problem.has(Property.SUBMODULAR)
             if self.lazy:
@@ -95,6 +97,14 @@ class Picker:
                 return self.choose(indices[order], gains[order])
         indices = mask.nonzero()[0]
         return self.choose(indices, self.refresh(indices))
+
+    def _clear_winner(self, leader: Indices) -> tuple[int, float] | None:
+        """The screen's leader, if its exact gain leaves every other symbol behind."""
+        if self._costs is not None:
+            return None
+        gain = float(self.refresh(leader)[0])
+        rivals = np.count_nonzero(self.known >= gain - self._tie(gain) - self.problem.noise)
+        return (int(leader[0]), gain) if rivals == 1 and not self.problem.witnesses else None
 
     def _merit(self, indices: Indices, gains: Floats) -> Floats:
         return gains if self._costs is None else gains / self._costs[indices]
@@ -124,7 +134,8 @@ class Picker:
         """Evaluate symbols from the highest old gain down, until none left can win or tie."""
         batch = getattr(self.cursor.state, "batch", None)
         size, later = (batch, batch) if batch else _PLAIN_BATCHES
-        size = 1 if exact and self._screens else size
+        if exact and self._screens:  # Only the few that the screen left in doubt.
+            size, later = 1, 4
         seen, gains = list[Indices](), list[Floats]()
         best = floor = -np.inf
 

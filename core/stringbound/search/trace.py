@@ -88,4 +88,5 @@ class Trace:
             singles, gains = singles[counted], gains[counted]
             if (gains <= noise).any():
                 return math.inf
-        return float((singles / gains).max(initial=1.0))
+        ratios = singles / gains
+        return max(float(ratios[ratios.argmax()]), 1.0) if len(ratios) else 1.0

@@ -88,7 +88,7 @@ class Coverage(sb.Gains):
         if len(indices) > 32:
             return self.all_gains()[indices]
         rows = map(self.form.row, indices.tolist())
-        return np.array([(self.missed[events] * chances).sum() for events, chances in rows])
+        return np.array([np.vdot(self.missed[events], chances) for events, chances in rows])
 
     def push(self, index: int) -> None:
         events, chances = self.form.row(index)

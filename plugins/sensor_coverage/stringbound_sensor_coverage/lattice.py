@@ -132,7 +132,9 @@ class LatticeSites(Sequence[tuple[float, float]]):
             cells = near[:, 0] * lattice.shape[1] + near[:, 1]
             at = np.minimum(np.searchsorted(self.cells, cells), len(self) - 1)
             hit = ((near >= 0) & (near < lattice.shape)).all(axis=1) & (self.cells[at] == cells)
-            found[hit] = at[hit]
+            found = np.where(hit & (found < 0), at, found)
+            if hit.all():
+                break
         return found
 
     def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:

@@ -26,6 +26,7 @@ class Transform:
         self.shape = shape
         self._by_matrices = shape[0] * shape[1] <= _SMALL and max(shape) <= 128
         sizes = (size + radius for size, radius in zip(shape, radii, strict=True))
+        self._matrices: dict[Any, tuple[Grid, Grid]] = {}
         self._padded = tuple(sizes if self._by_matrices else map(_smooth_size, sizes))
 
     def spectrum(self, quadrant: Grid) -> Grid:
@@ -40,20 +41,22 @@ class Transform:
         rows = self._fft.rfft(half, self._padded[1], axis=1).real
         return np.ascontiguousarray(self._fft.fft(rows, self._padded[0], axis=0).real)
 
+    def _waves(self, dtype: np.dtype[Any]) -> tuple[Grid, Grid]:
+        if dtype not in self._matrices:
+            across, up = map(_hartley, self._padded, self.shape, (dtype, dtype))
+            self._matrices[dtype] = across, up
+        return self._matrices[dtype]
+
     def forward(self, grids: Grid) -> Grid:
         if self._by_matrices:
-            across, up = (
-                _hartley(p, n, grids.dtype) for p, n in zip(self._padded, self.shape, strict=True)
-            )
+            across, up = self._waves(grids.dtype)
             return np.asarray(across @ grids @ up.T)
         rows = self._fft.rfft(grids, self._padded[1], axis=-1)
         return np.asarray(self._fft.fft(rows, self._padded[0], axis=-2))
 
     def inverse(self, spectra: Grid) -> Grid:
         if self._by_matrices:
-            across, up = (
-                _hartley(p, n, spectra.dtype) for p, n in zip(self._padded, self.shape, strict=True)
-            )
+            across, up = self._waves(spectra.dtype)
             return np.asarray(across.T @ (spectra @ up))
         rows = self._fft.ifft(spectra, axis=-2)[..., : self.shape[0], :]
         return np.asarray(self._fft.irfft(rows, self._padded[1], axis=-1)[..., : self.shape[1]])

@@ -45,8 +45,11 @@ def joined(parts: list[Pairs]) -> Pairs:
 class Distances(abc.ABC):
     sites: int
     clients: int
-    #: How many stale sites lazy greedy should look at together.
-    batch = 64
+
+    @property
+    @abc.abstractmethod
+    def batch(self) -> int:
+        """How many stale sites lazy greedy should look at together."""
 
     @abc.abstractmethod
     def row(self, site: int) -> tuple[Any, Floats]:
@@ -141,7 +144,7 @@ class Full(Distances):
 class Dense(Full):
     """A matrix with a row for each client. It may be the caller's own, so it is only read."""
 
-    batch = 4
+    batch = 4096
 
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
@@ -160,28 +163,43 @@ class Dense(Full):
         return np.asarray(np.minimum(self._matrix.min(axis=1), start))
 
     def screen(self, weights: Floats) -> Screen:
-        """Keep every site's saving, and update it from just the clients whose level has changed."""
-        savings, known, slack = np.zeros(self.sites), np.zeros(self.clients), 0.0
+        return RunningSavings(self._matrix, weights)
 
-        def screen(levels: Floats, sites: Indices) -> Floats:
-            nonlocal slack
-            changed = np.flatnonzero(levels != known)
-            for some in blocks(len(changed), BLOCK // self.sites):
-                clients = changed[some]
-                old, new = known[clients, None], levels[clients, None]
-                low, high = np.minimum(old, new), np.maximum(old, new)
-                block = self._matrix[clients]
-                np.subtract(high, np.clip(block, low, high, out=block), out=block)
-                savings[:] += (weights[clients] * np.sign(new - old)[:, 0]) @ block
-                slack += (
-                    2e-16
-                    * (len(clients) + 4)
-                    * float(savings.max() + weights[clients] @ (high - low)[:, 0])
-                )
-            known[changed] = levels[changed]
-            return savings[sites] + slack
 
-        return screen
+class RunningSavings:
+    """A screen that keeps every site's saving, and updates it from the clients that have changed.
+
+    The matrix has a row for each client, in any precision, and so have the levels and weights.
+    """
+
+    def __init__(self, matrix: NDArray[Any], weights: NDArray[Any]) -> None:
+        self._matrix, self._weights = matrix, weights
+        self._rows = min(max(BLOCK // 2 // matrix.shape[1], 8), 64)
+        self._error = (self._rows + 4) * float(np.finfo(matrix.dtype).eps)
+        self._savings, self._levels = np.zeros(matrix.shape[1]), np.zeros(len(matrix), matrix.dtype)
+        self._zeros, self._fresh = np.zeros(matrix.shape[1], matrix.dtype), False
+
+    def __call__(self, levels: NDArray[Any], sites: Indices) -> Floats:
+        changed = (levels != self._levels).nonzero()[0]
+        if not self._fresh or 2 * len(changed) > len(levels) or (levels > self._levels).any():
+            # Starting over is no slower, and sheds the allowance for earlier round-off.
+            self._savings = self._sum(np.arange(len(levels)), levels, None) * (1 + self._error)
+        elif len(changed):
+            self._savings -= self._sum(changed, self._levels, levels) * (1 - self._error)
+        self._levels, self._fresh = levels.copy(), True
+        return self._savings[sites]
+
+    def _sum(self, clients: Indices, high: NDArray[Any], low: NDArray[Any] | None) -> Floats:
+        """What each site saves these clients below `high`, but not below `low`."""
+        total = np.zeros(len(self._savings))
+        for some in blocks(len(clients), self._rows):
+            rows = clients[some]
+            block, tops = self._matrix[rows], high[rows, None]
+            if low is not None:
+                np.maximum(block, low[rows, None], out=block)
+            np.subtract(tops, block, out=block)
+            total += self._weights[rows] @ np.maximum(block, self._zeros, out=block)
+        return total
 
 
 class Sparse(Distances):

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stringbound_siting.distances import BLOCK, Floats, Indices, Screen, blocks
+from stringbound_siting.distances import BLOCK, Floats, Indices, RunningSavings, Screen, blocks
 
 Singles: TypeAlias = NDArray[np.float32]
 
@@ -48,8 +48,11 @@ class Floors:
 
     @functools.cached_property
     def _stored(self) -> Singles | None:
-        small = len(self._sites) * len(self._clients) <= _STORED
-        return self._compute(slice(None)) if small else None
+        return self._compute(slice(None)) if self.are_stored else None
+
+    @property
+    def are_stored(self) -> bool:
+        return len(self._sites) * len(self._clients) <= _STORED
 
     def block(self, sites: Indices) -> Singles:
         return self._compute(sites) if self._stored is None else self._stored.take(sites, axis=0)
@@ -67,10 +70,17 @@ class Floors:
         # With the levels in its last row, the product itself is each pair's saving.
         folded = None if self._root or self._stored is not None else -self._right
 
+        stored = self._stored
+        running = (
+            None if stored is None else RunningSavings(stored if self._same else stored.T, shares)
+        )
+
         def screen(levels: Floats, sites: Indices) -> Floats:
             if not self._root and len(sites) == len(self._sites) and levels.min() >= self._widest:
                 return self._uncut_savings(levels, weights)[sites]
             raised, savings = self.raised(levels), np.empty(len(sites))
+            if running:
+                return running(raised, sites) * (self._unit * heaviest * (1 + 4 * _SINGLE))
             if folded is not None:
                 np.subtract(raised, self._right[-1], out=folded[-1])
             for some in blocks(len(sites), self.rows, "Distances"):

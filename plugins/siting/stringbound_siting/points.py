@@ -89,6 +89,10 @@ class Points(Full):
         )
         return Floors(self._sites, self._clients, factor, root)
 
+    @property
+    def batch(self) -> int:
+        return 4096 if self._floors and self._floors.are_stored else 64
+
     def screen(self, weights: Floats) -> Screen | None:
         return self._floors.screen(weights) if self._floors else None
 

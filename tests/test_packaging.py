@@ -1,0 +1,37 @@
+"""The distribution installs from a git URL and runs outside the checkout. test_new has the wheel."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout")
+def test_a_plain_install_from_git_does_every_problem(tmp_path):
+    scripts, uv = (
+        tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin"),
+        (sys.executable, "-m", "uv"),
+    )
+
+    def do(*words, status=0):
+        done = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, timeout=600)
+        assert done.returncode == status, done.stderr
+        return done.stdout + done.stderr * bool(status)
+
+    do(*uv, "venv", "--python", sys.executable, "venv")
+    do(*uv, "pip", "install", "--python", scripts / "python", f"git+{ROOT.as_uri()}")
+    run, examples = (scripts / "stringbound", "run", "--problem"), ROOT / "examples"
+    villages = ("--points", examples / "facilities" / "villages.csv", "-k", "2")
+    for words in (
+        ("task-scheduling",),
+        ("sensor-coverage", "--region", examples / "yard" / "boundary.geojson", "--spacing", "20"),
+        ("facility-location", *villages, "--plot", "map.png"),
+        ("max-coverage", *villages, "--radius", "5000"),
+    ):
+        assert json.loads(do(*run, *words, "--json"))["certificate"]["ratio"] > 0.95
+    assert "[cluster]" in do(*run, "task-scheduling", "--scheduler", "tcp://127.0.0.1:1", status=2)
+    assert len(list(tmp_path.glob("venv/**/stringbound*/py.typed"))) == 4

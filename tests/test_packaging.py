@@ -1,4 +1,4 @@
-"""The distribution installs from a git URL and runs outside the checkout. test_new has the wheel."""
+"""The distribution installs from a git URL and runs outside the checkout."""
 
 import json
 import os

@@ -81,6 +81,8 @@ class Problem:
         self.evaluator = Evaluator(objective, self.symbols, self.fixed, self.clock)
         self.vectorised = hooks.first("gain_state") is not None
         self.baseline = 0.0
+        #: What the baseline costs, if users think of this problem as a cost.
+        self.full_cost: float | None = None
         #: The largest value seen, and the largest error that a state has owned up to.
         self.scale = self.gain_error = 0.0
 
@@ -128,6 +130,15 @@ class Problem:
     def tolerance(self) -> float:
         """The least difference that counts as a witness."""
         return self.margin + 10 * TIE * self.scale
+
+    def tie(self, value: float) -> float:
+        """What a better string must add to this value. A small cost makes small gains matter."""
+        cost = value if self.full_cost is None else self.full_cost - value
+        return TIE / 2 * min(abs(value), abs(cost))
+
+    def cost(self, string: String) -> float | None:
+        cost = self.hooks.first("string_cost", string=self.symbols.spell(self.fixed + string))
+        return None if cost is None else float(cost)
 
     def outward(self, limit: Any) -> Any:
         """A limit, or an array of them, raised past round-off. Where nothing gains, it stays 0."""

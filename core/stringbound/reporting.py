@@ -20,6 +20,9 @@ from stringbound.search.incumbent import Incumbent
 from stringbound.search.trace import Trace
 from stringbound.wording import count, number, number_down, number_up, percent
 
+#: A gap below this share is the limit's allowance for round-off.
+_CLOSED = 1e-9
+
 
 def build_result(
     plugin: object,
@@ -72,7 +75,7 @@ def build_result(
         certificate=certificate or None,
         evaluations=problem.evaluator.count,
         stopped=stopped,
-        notes=(*problem.symbols.notes, *_notes(trace, stopped)),
+        notes=(*problem.symbols.notes, *_spending(best), *_notes(trace, stopped)),
         warnings=(*problem.hooks.warnings, *_warnings(problem, ledger)),
         effort=effort,
         options=provenance.recorded_options(plugin),
@@ -104,23 +107,17 @@ def _finite(value: float | None) -> float | None:
 
 
 def _cost(trace: Trace, best: Incumbent, given: String | None, gap: float) -> Cost | None:
-    problem = trace.problem
-
-    def cost(string: String) -> Any:
-        return problem.hooks.first(
-            "string_cost", string=problem.symbols.spell(problem.fixed + string)
-        )
-
+    cost = trace.problem.cost
     if (ours := cost(best.string)) is None:
         return None
     lower = None if gap == math.inf else ours - gap if ours < 0 else max(ours - gap, 0.0)
     share = None
-    if lower is not None and (lower > 0 or lower == ours):
-        # A closed gap is closed to round-off in the value, which may be far larger than the cost.
-        closed = ratio_of(best.value, best.value + gap) == 1 and gap <= 1e-9 * ours
-        share = 0.0 if closed or lower == ours else ours / lower - 1
+    if lower is not None and ours - lower <= _CLOSED * abs(ours):
+        share = 0.0
+    elif lower is not None and lower > 0:
+        share = ours / lower - 1
     return Cost(
-        greedy=ours if trace.string == best.string else cost(trace.string),
+        greedy=ours if trace.string == best.string else cost(trace.string) or 0.0,
         best=ours,
         lower=lower,
         gap=share,
@@ -139,10 +136,16 @@ def _claim(result: Result) -> str:
             return f"; the least possible is no lower than {number_down(cost.lower)}"
         above = percent(cost.gap, 2, up=True)
         return f", at most {above} above the least possible ({number_down(cost.lower)} or more)"
-    if certificate.ratio == 1:
-        return ", proven to be the best possible"
+    if certificate.ratio >= 1 - _CLOSED:
+        return ", proven to be the best possible" + " up to round-off" * (certificate.ratio < 1)
     reached = percent(certificate.ratio)
     return f", at least {reached} of the best possible ({number_up(certificate.upper)} or less)"
+
+
+def _spending(best: Incumbent) -> Iterator[str]:
+    rules = best.problem.rules
+    for row in rules.is_budget.nonzero()[0].tolist():
+        yield f"The picks spend {number(rules.usage(best.string)[row], 8)} of {rules.names[row]}."
 
 
 def _notes(trace: Trace, stopped: str | None) -> Iterator[str]:

@@ -73,7 +73,9 @@ class Rules:
     def after(self, string: Sequence[int], among: Mask) -> Rules:
         """The rules for what may follow a string, from some of the symbols."""
         room = self.capacities - self.usage(string) if len(self.capacities) else self.capacities
-        return attrs.evolve(self, length=self.length - len(string), allowed=among, capacities=room)
+        return attrs.evolve(
+            self, length=self.length - len(string), allowed=among, capacities=room.clip(0)
+        )
 
     def block(self, indices: Indices) -> Floats:
         """Some columns of A, dense."""

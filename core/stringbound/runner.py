@@ -69,7 +69,7 @@ def run(
         given = None if _given is None else _checked_solution(view, _given)
         with _costly(view, plugin, executor, cache):
             view.clock.start(time_limit)
-            view.baseline = view.evaluator.baseline()
+            view.baseline, view.full_cost = view.evaluator.baseline(), view.cost(())
             if given is not None:
                 view.value(given)  # First, so that a stop cannot leave it unscored.
             trace = Trace(view)

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import stringbound as sb
 from drawn import chance, obey_the_first_law, setting, weight
-from stringbound.search import picker
+from stringbound.search import closing, picker
 from stringbound_sensor_coverage import transform
 from stringbound_siting import points, program
 from stringbound_siting import relaxation as prices
@@ -147,6 +147,7 @@ def sets(rng):
 def test_limits_hold_and_exact_search_equals_brute_force(draw, large_paths, monkeypatch):
     if large_paths:  # What only large inputs would reach, and a weak relaxation to leave a gap.
         monkeypatch.setattr(picker, "_FEW", 0)
+        monkeypatch.setattr(closing, "_FEW_GAINS", 0)
         monkeypatch.setattr(points, "_FEW", 0)
         monkeypatch.setattr(transform, "_SMALL", 0)
         monkeypatch.setattr(prices, "_ROOMY", 0)

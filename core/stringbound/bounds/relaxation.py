@@ -43,7 +43,8 @@ class Tuner:
                 self._follow_smoothly() if self.relaxation.smooth else self._follow_subgradients()
         finally:
             constant, weights = self._checked("cut", self.parameters)
-            constant += 1e-13 * (abs(constant) + abs(self._problem.baseline))
+            constant += self._problem.noise
+            # A weight is a long sum, which a plugin may not have added up pairwise.
             self.cut = constant, weights + 1e-13 * np.abs(weights)
             total = constant + best_sum(self._problem.rules, self.cut[1]).total
             self.unrounded = float(self._problem.outward(total))

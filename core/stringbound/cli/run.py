@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any
 
 import click
@@ -29,6 +30,7 @@ def certify(problem: Chosen, **given: Any) -> int:
 
 
 def _solve(problem: Chosen, given: dict[str, Any]) -> int:
+    began = time.monotonic()
     from stringbound import runner
     from stringbound.cli.symbol_files import SymbolFiles
 
@@ -36,6 +38,9 @@ def _solve(problem: Chosen, given: dict[str, Any]) -> int:
     with working():
         files = SymbolFiles(plugin := problem.build())
         with run_settings(files, given) as settings:
+            if (limit := settings["time_limit"]) and limit > 0:
+                # Reading counts too, but must leave the search some time.
+                settings["time_limit"] = max(limit - (time.monotonic() - began), limit / 2)
             if "solution" in given:
                 result = runner.certify(plugin, files.symbols(given["solution"]), **settings)
             else:

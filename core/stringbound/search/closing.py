@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from stringbound.arrays import Floats, String
-from stringbound.bounds.grounds import Need
+from stringbound.arrays import Floats, Mask, String
+from stringbound.bounds.grounds import SUBMODULAR_SET, Need
 from stringbound.bounds.ledger import Ledger
 from stringbound.bounds.limits import position_caps
 from stringbound.bounds.relaxation import Tuner
@@ -19,6 +19,9 @@ from stringbound.search.incumbent import Incumbent
 from stringbound.search.swaps import improve
 from stringbound.search.trace import Trace
 from stringbound.wording import count
+
+#: The most gains that branch and bound may need for it to run at normal effort.
+_FEW_GAINS = 120_000
 
 
 class Closer:
@@ -51,8 +54,8 @@ class Closer:
             improve(self._best, evaluations)
         if relaxes and (exhaustive or ledger.wants("relaxation")):
             self.relax()
-        if relaxes and self._open():
-            self._solve()
+        if relaxes and self._open() and (not self._quick or ledger.asks("exact")):
+            self._branch() if self._few_branches() else self._solve()
         while exhaustive and self._open():
             self._branch()
         limit, name = self._limit(), ledger.lowest()[1]
@@ -79,13 +82,31 @@ class Closer:
         if self._exhaustive or self._ledger.wants("exact"):
             self._ledger.enter("exact", max(upper, self._best.value), reason, needs, own)
 
+    def _trusted_tuner(self) -> Tuner | None:
+        return None if "relaxation" in self._ledger.beaten else self._tuner
+
+    def _candidates(self) -> Mask:
+        """The symbols that could be in a string worth more than `to_beat`."""
+        tuner = self._trusted_tuner()
+        return tuner.candidates() if tuner else self._problem.rules.allowed
+
+    def _few_branches(self) -> bool:
+        """Whether even a search that pruned nothing would be over sooner than a solver starts."""
+        problem, many = self._problem, int(self._candidates().sum())
+        if problem.opaque or not (problem.vectorised and problem.has(*SUBMODULAR_SET)):
+            return False
+        depth = min(problem.rules.length - 1, 20)
+        nodes = math.comb(many + depth, depth)
+        return nodes * max(many, problem.symbols.size // 8, 60) <= _FEW_GAINS
+
     def _solve(self) -> None:
-        problem, best, rules, tuner = self._problem, self._best, self._problem.rules, self._tuner
+        problem, best, rules = self._problem, self._best, self._problem.rules
         if not problem.hooks.has("solve_exactly"):
             return
-        candidates = np.flatnonzero(tuner.candidates() if tuner else rules.allowed)
+        tuner, candidates = self._trusted_tuner(), np.flatnonzero(self._candidates())
+        pruned = best.to_beat if len(candidates) < rules.allowed.sum() else 0.0
         if not len(candidates):
-            self._enter(best.value, "the relaxation rules out every symbol from a better string")
+            self._enter(pruned, "the relaxation rules out every symbol from a better string")
             self._settled = True
             return
 
@@ -118,11 +139,11 @@ class Closer:
             upper = problem.value(tuple(map(int, solution.string)))
         else:
             upper = solution.upper - problem.baseline
-            upper = upper if best.meets(upper) else problem.outward(upper)
+        upper = max(problem.outward(upper), pruned)
         caveat = "" if feasible else ", without the rules that its string breaks"
         if upper < math.inf:
             self._enter(upper, solution.reason + caveat, own=True)
-        self._settled = feasible and upper <= best.value + problem.tolerance
+        self._settled = feasible and best.meets(upper)
         if solution.interrupted:
             raise KeyboardInterrupt
         if not self._settled:
@@ -131,8 +152,9 @@ class Closer:
     def _branch(self) -> None:
         """Search once. A witness ends the search unsettled, and the next one assumes less."""
         problem, best = self._problem, self._best
-        cut = self._tuner.cut if self._tuner and "relaxation" not in self._ledger.beaten else None
-        search = BranchAndBound(best, self._trace.singleton_values, cut, position_caps(problem))
+        tuner, singletons = self._trusted_tuner(), self._trace.singleton_values
+        cut, caps = tuner.cut if tuner else None, position_caps(problem)
+        search = BranchAndBound(best, singletons, cut, caps, self._candidates())
         try:
             search.run(self._limit())
             self._settled = problem.has(*search.needs) and search.finished

@@ -39,10 +39,11 @@ class BranchAndBound:
         singletons: Floats,
         cut: tuple[float, Floats] | None,
         caps: Floats | None,
+        candidates: Mask,
     ) -> None:
         problem = best.problem
         self._problem: Problem = problem
-        self._best, self._cut = best, cut
+        self._best, self._cut, self._candidates = best, cut, candidates
         # Where is_feasible may care about order, every order has to be tried.
         self._sets = problem.has(Property.SET_FUNCTION) and not problem.opaque
         self._submodular = problem.has(*SUBMODULAR_SET)
@@ -59,7 +60,7 @@ class BranchAndBound:
         self.prunes = self._submodular or known or cut is not None or caps is not None
         self.nodes = 0
         self._open: list[tuple[_Node, int]] | None = None
-        self._closed = 0.0
+        self._closed = best.to_beat if (problem.rules.allowed > candidates).any() else 0.0
 
     @property
     def upper(self) -> float:
@@ -75,7 +76,7 @@ class BranchAndBound:
     def run(self, limit: float) -> None:
         """Search until the best string meets `limit`, nothing is left, or a witness turns up."""
         problem, best = self._problem, self._best
-        root = self._expand((), 0.0, problem.rules.allowed, None)
+        root = self._expand((), 0.0, self._candidates, None)
         self._open = stack = [(root, 0)]
         while stack and not best.meets(limit) and problem.has(*self.needs):
             node, at = stack[-1]
@@ -88,7 +89,7 @@ class BranchAndBound:
             if self.nodes % 256 == 0 and 0 < (upper := min(self.upper, limit)) < math.inf:
                 problem.clock.tick(f"Exact search, at least {percent(best.value / upper, 2)}")
             problem.clock.check()
-            among = problem.rules.allowed
+            among = self._candidates
             if self._sets:  # Each set is met once: below its first symbol in this order.
                 among = np.zeros_like(among)
                 among[node.children[at:]] = True
@@ -124,7 +125,7 @@ class BranchAndBound:
         values = value + gains
         problem.scale = max(problem.scale, abs(values[0]))
         self._testify(string, children, gains, parent)
-        if not self._best.meets(values[0]):
+        if self._best.is_beaten_by(values[0]):
             self._best.offer((*string, children[0]), "exact")
         self._closed = max(
             self._closed, problem.outward(values[0]) if problem.vectorised else values[0]

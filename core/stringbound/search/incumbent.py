@@ -8,7 +8,7 @@ import numpy as np
 
 from stringbound.arrays import String
 from stringbound.hookspecs import Property
-from stringbound.problem import TIE, Problem
+from stringbound.problem import Problem
 from stringbound.search.cursor import Cursor
 from stringbound.search.picker import Picker, laziness_pays
 
@@ -37,10 +37,13 @@ class Incumbent:
 
     @property
     def to_beat(self) -> float:
-        return self.value + TIE * abs(self.value)
+        """A limit up to here leaves room for nothing but a tie, or for its own round-off."""
+        return self.value + max(self.problem.tie(self.value), 2.5 * self.problem.margin)
+
+    def is_beaten_by(self, value: float) -> bool:
+        return value > self.value + self.problem.tie(self.value)
 
     def meets(self, limit: float) -> bool:
-        """Whether no string under this limit is better, beyond a tie."""
         return limit <= self.to_beat
 
     def offer(self, indices: Iterable[int], method: str) -> bool:
@@ -48,7 +51,7 @@ class Incumbent:
         string = tuple(map(int, indices))
         if self.problem.violation(string):
             return False
-        if not self.meets(value := self.problem.value(string)):
+        if self.is_beaten_by(value := self.problem.value(string)):
             self._best = (string, value, method)
         return True
 
@@ -81,5 +84,5 @@ class Incumbent:
                 f"{problem.show(string)} is worth {value:.6g}, "
                 f"but {problem.show(ordered)} is worth {reordered:.6g}",
             )
-        elif reordered >= value - TIE * abs(value):
+        elif reordered >= value - problem.tie(value) / 2:
             self._best = (ordered, reordered, method)

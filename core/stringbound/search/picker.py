@@ -110,7 +110,10 @@ class Picker:
         return gains if self._costs is None else gains / self._costs[indices]
 
     def _tie(self, best: float) -> float:
-        return TIE * abs(best + (self.value if self._costs is None else 0.0))
+        if self._costs is not None:
+            return TIE * abs(best)
+        # Plain hooks cannot tell gains apart by less than the baseline's last digits.
+        return max(TIE * abs(best + self.value), 4e-16 * abs(self.problem.baseline))
 
     def _queues(self, mask: Mask, floor: Callable[[], float]) -> Iterator[Indices]:
         """The feasible leaders, and then, only if one could still matter, the other symbols."""

@@ -14,8 +14,9 @@ from stringbound.search.cursor import Cursor
 from stringbound.search.greedy import complete, relative_costs
 from stringbound.search.incumbent import Incumbent
 
-#: The work budget: passes over all swaps of a set, and symbols evaluated for an ordered string.
-_PASSES = 12
+#: The work budget: passes over all swaps of a set, the gains that they may take where
+#: there are no quick swaps, and symbols evaluated for an ordered string.
+_PASSES, _SET_WORK = 12, 20_000_000
 _ORDERED_WORK = 100_000
 #: Swaps to ask about at a time, and the most newcomers to keep asking about.
 _BLOCK, _HOPEFULS = 32_768, 32
@@ -45,12 +46,14 @@ def improve_set(best: Incumbent, start: String, method: str, among: Mask | None 
     complete(cursor, costs, among)
     at_once = cursor.ask("swap_gains", np.array(cursor.string, np.intp), np.arange(0)) is not None
     settled = tuple(cursor.string)
+    work = 1 if at_once else problem.symbols.size * problem.rules.length
+    passes = min(max(_SET_WORK // work, 2), _PASSES)
     try:
-        for done in range(_PASSES):
+        for done in range(passes):
             moved = False
             for _ in _swap_blocks(cursor, among) if at_once else _swap_positions(cursor, among):
                 moved, settled = True, tuple(cursor.string)
-                problem.clock.tick("Swaps", done, _PASSES)
+                problem.clock.tick("Swaps", done, passes)
             if not moved:
                 break
             settled = complete(cursor, costs, among)
@@ -83,7 +86,7 @@ def _swap_positions(cursor: Cursor, among: Mask) -> Iterator[None]:
         cursor.remove(leaving)
         indices = (problem.rules.mask(cursor.string) & among).nonzero()[0]
         gains, entering = cursor.gains(indices), leaving
-        floor = cursor.gain(leaving) + problem.tolerance
+        floor = cursor.gain(leaving) + _least_gain(problem)
         if len(gains) and gains.max() > floor:
             leaders = top(gains, 64 if problem.opaque else 1)
             for at in leaders[np.argsort(-gains[leaders])]:
@@ -107,7 +110,7 @@ def _swap_blocks(cursor: Cursor, among: Mask) -> Iterator[None]:
             changes = cursor.ask("swap_gains", string, block)
             assert changes is not None
             hopes = changes.max(axis=0)
-            helps = (hopes > problem.tolerance).nonzero()[0]
+            helps = (hopes > _least_gain(problem)).nonzero()[0]
             if problem.rules.distinct:
                 helps = helps[(block[helps, None] != string).all(axis=1)]
             if not (problem.opaque or len(problem.rules.capacities)):
@@ -134,12 +137,16 @@ def _best_swap(
             changes[needed[row] - freed[row, :, None] > room[row]] = -np.inf
     for _ in range(64):
         position, at = np.unravel_index(changes.argmax(), changes.shape)
-        if changes[position, at] <= problem.tolerance:
+        if changes[position, at] <= _least_gain(problem):
             break
         if _accepted(problem, [*np.delete(string, position).tolist(), int(block[at])]):
             return int(string[position]), int(block[at])
         changes[position, at] = -np.inf
     return None
+
+
+def _least_gain(problem: Problem) -> float:
+    return 2 * problem.noise + problem.tie(problem.scale)
 
 
 def _accepted(problem: Problem, string: list[int]) -> bool:

@@ -34,15 +34,13 @@ _BLOCK = 1 << 16
 
 
 def _offset(depths: Floats) -> Floats:
-    """a, for each Z."""
-    return np.asarray(-np.expm1(-depths) - depths * np.exp(-depths))
+    """a, for each Z, raised past its own round-off and that of a long sum."""
+    return np.asarray(-np.expm1(-depths) * (1 + 1e-13) - depths * np.exp(-depths))
 
 
-def _share(chances: NDArray[Any], strengths: NDArray[Any], depths: Any, missed: Any) -> Any:
-    """h, where `missed` is exp(-depths)."""
-    return np.where(
-        strengths <= depths, missed * strengths, missed * depths + (chances - (1 - missed))
-    )
+def _share(chances: NDArray[Any], strengths: NDArray[Any], depths: Any, caught: Any) -> Any:
+    """h, where `caught` is 1 - exp(-depths), exact also for tiny depths."""
+    return (1 - caught) * np.minimum(strengths, depths) + np.maximum(chances - caught, 0.0)
 
 
 class _Detections(sb.Relaxation):
@@ -83,7 +81,7 @@ class LatticeRelaxation(_Detections):
     def __init__(self, form: Convolution, weights: Floats, depth: Floats, detected: float) -> None:
         super().__init__(weights, depth, detected)
         self._form = form
-        self.annealing = 12 if weights.size <= 20_000 else 0
+        self.annealing, self.restarts = (12, 1) if weights.size <= 20_000 else (0, 0)
         self._unit = float(self._weights.max(initial=1e-300))
         self._step = self._top / (_ROUGH_LEVELS - 2)
         tails = [np.cumsum(form.quadrant.sum(axis=axis)[::-1]) for axis in (1, 0)]
@@ -156,7 +154,7 @@ class LatticeRelaxation(_Detections):
 
 def _kernels(chances: Floats, depths: Floats) -> Iterator[Floats]:
     strengths = strength(chances)
-    return (_share(chances, strengths, depth, np.exp(-depth)) for depth in depths)
+    return (_share(chances, strengths, depth, -np.expm1(-depth)) for depth in depths)
 
 
 def _sharpened(samples: NDArray[Any]) -> NDArray[Any]:
@@ -184,19 +182,19 @@ class MatrixRelaxation(_Detections):
 
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
         depths, chances, weights = self._depths(parameters), self._chances, self._all_weights
-        missed, sums = np.exp(-depths), np.zeros(chances.shape[0])
+        caught, sums = -np.expm1(-depths), np.zeros(chances.shape[0])
         for first in range(0, len(sums), self._rows):
             sites = slice(first, first + self._rows)
             if self._dense:
                 sums[sites] = (
-                    _share(chances[sites], self._strengths[sites], depths, missed) @ weights
+                    _share(chances[sites], self._strengths[sites], depths, caught) @ weights
                 )
                 continue
             starts = chances.indptr[first : first + self._rows + 1]
             pairs = slice(starts[0], starts[-1])
             events = chances.indices[pairs].astype(np.intp)
             shares = _share(
-                chances.data[pairs], self._strengths[pairs], depths[events], missed[events]
+                chances.data[pairs], self._strengths[pairs], depths[events], caught[events]
             )
             filled = np.diff(starts) > 0
             sums[sites][filled] = np.add.reduceat(

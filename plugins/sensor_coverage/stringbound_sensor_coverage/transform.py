@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import os
+import types
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -70,9 +72,20 @@ class Transform:
     def _fft(self) -> Any:
         if self._padded[0] * self._padded[1] < _LARGE:
             return np.fft
-        import scipy.fft
+        return _threaded_fft()
 
-        return scipy.fft
+
+@functools.cache
+def _threaded_fft() -> Any:
+    """SciPy's FFT on as many threads as NumPy's matrix products may use."""
+    import scipy.fft
+
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    workers = int(limit) if limit.isdecimal() and int(limit) else -1
+    names = ("fft", "ifft", "rfft", "irfft")
+    return types.SimpleNamespace(
+        **{n: functools.partial(getattr(scipy.fft, n), workers=workers) for n in names}
+    )
 
 
 def _angles(period: int, size: int) -> Grid:

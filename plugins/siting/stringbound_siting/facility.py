@@ -87,7 +87,11 @@ class FacilityLocation(Siting):
         served, levels = model.assign(self._indices((*result.fixed, *result.best.string)))
         cost, weight = float((model.weights * levels).sum()), float(model.weights.sum())
         if len(missed := np.flatnonzero(served < 0)):
-            price = "the largest distance" if self.unserved is None else "its --unserved cost"
+            price = (
+                "the largest distance, for want of --unserved"
+                if self.unserved is None
+                else "its --unserved cost"
+            )
             notes.append(
                 f"No chosen site serves {count(len(missed), 'client')}, such as "
                 f"{model.clients[int(missed[0])]}; each counts as {price}."
@@ -97,13 +101,16 @@ class FacilityLocation(Siting):
             f"{number(weight)}. Gains and limits are savings on a cost of "
             f"{number(cost + result.best.value)}."
         )
-        if 0 < cost < 1e-8 * result.best.value:
+        if 0 < cost < 1e-10 * result.best.value:
             notes.append(
-                "--unserved is so large that round-off hides small differences in cost. Lower it."
+                "The cost unserved is so far above this one that round-off hides small "
+                "differences. Give a lower --unserved."
             )
         opened = count(len(result.best.string), "site")
         if result.fixed:
             opened += f" beside {len(result.fixed):,} fixed"
+        if len(missed):
+            opened += f", leaving {count(len(missed), 'client')} unserved"
         columns = {"client": model.clients, "site": Picked(model.sites, served)}
         columns |= {"distance": levels, "weight": model.weights, "served": served >= 0}
         mean = f" (mean {number(cost / weight, 6)})" if weight else ""

@@ -79,6 +79,10 @@ class Service(sb.Gains):
     def _screen(self) -> Screen | None:
         return self._distances.screen(self._model.weights)
 
+    @functools.cached_property
+    def _positions(self) -> Indices:
+        return np.zeros(self._distances.sites + 1, np.intp)
+
     def gains(self, indices: Indices) -> Floats:
         return self._distances.savings(self._levels, self._model.weights, indices)
 
@@ -159,7 +163,9 @@ class Service(sb.Gains):
         rows, near, distances = self._distances.pairs(indices, self._backup)
         levels, weight = self._levels[near], weights[near]
         saved = np.bincount(rows, weight * np.maximum(levels - distances, 0.0), many)
-        position = np.full(self._distances.sites + 1, len(string))
+        # Where each open site stands in the string. Fixed sites, and none, come after.
+        position = self._positions
+        position[[*self._sites, -1]] = len(string)
         position[string] = np.arange(len(string))
         back = weight * (self._backup[near] - np.maximum(levels, distances))
         cells = position[nearest[near]] * many + rows

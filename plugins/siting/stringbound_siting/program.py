@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 import stringbound as sb
+from stringbound.kit.programs import Program
 from stringbound_siting.distances import Floats, Indices, blocks, joined
 from stringbound_siting.model import Model
 from stringbound_siting.relaxation import Prices
 
-#: At normal effort: the most pairs to take on, and the most nodes to search.
-_SMALL, _NODES = 12_000, 30
+#: At normal effort: the most pairs and sites to take on.
+_SMALL, _FEW_SITES = 12_000, 400
 #: Beyond this many pairs, HiGHS would run out of memory long before it helped.
 _MOST = 5_000_000
 
@@ -37,22 +37,24 @@ def solve(model: Model, task: sb.Task) -> sb.Solution | None:
         parts.append((rows + some.start, clients, distances))
         if (room := room - len(rows)) < 0:
             return None
-    if not task.exhaustive and len(task.candidates) > 400:
+    if not task.exhaustive and len(task.candidates) > _FEW_SITES:
         return None
-    matrix, lower, upper, costs, nearest = _program(task, *joined(parts), caps, weights)
+    program, nearest = _program(task, *joined(parts), caps, weights)
     # In these units the gap is 10,000, or whole costs stay whole, far above HiGHS's tolerances.
     unit = 1.0 if prices.grain and task.gap < 1e6 else task.gap / 1e4
-    best = np.isin(task.candidates, task.best)
-    chosen, least, optimal, interrupted, version = _highs(
-        task, matrix, lower, upper, costs / unit, best
-    )
-    state = "optimal" if optimal else "stopped"
-    limit = float(weights @ (model.unserved - nearest)) - (least - 1e-6) * unit
+    outcome = program.solve(task, unit, np.isin(task.candidates, task.best))
+    string = task.best if outcome.chosen is None else task.candidates[outcome.chosen].tolist()
+    limit = float((weights * (model.unserved - nearest)).sum()) - outcome.floor
+    if prices.grain and limit < math.inf:
+        limit = math.floor(limit + 1e-6 + 1e-15 * limit)
+    levels = model.levels([*task.fixed, *string])
+    # Where the tolerance is lost in both the cost and the saving, optimal means optimal.
+    fine = outcome.tolerance <= 1e-10 * min(weights @ levels, weights @ (model.unserved - levels))
     return sb.Solution(
-        string=task.best if chosen is None else task.candidates[chosen].tolist(),
-        upper=None if optimal and chosen is not None else limit,
-        reason=f"HiGHS {version}, {state}: relative gap 0, absolute tolerance {1e-6 * unit:.1g}",
-        interrupted=interrupted,
+        string=string,
+        upper=None if outcome.optimal and fine else limit,
+        reason=outcome.reason,
+        interrupted=outcome.interrupted,
     )
 
 
@@ -63,14 +65,12 @@ def _program(
     distances: Floats,
     caps: Floats,
     weights: Floats,
-) -> tuple[Any, Floats, Floats, Floats, Floats]:
-    """The rows with their sides, the columns' costs, and each client's least possible level.
+) -> tuple[Program, Floats]:
+    """The program, and each client's least possible level, from which it counts the cost.
 
     The first columns choose sites. Then each distinct distance of each client has a column that
     is 1 if no chosen site is that near, and costs the step up to its next distance.
     """
-    from scipy.sparse import coo_array
-
     order = np.lexsort((distances, clients))
     sites, clients, distances = sites[order], clients[order], distances[order]
     new = (np.diff(clients, prepend=-1) != 0) | (np.diff(distances, prepend=-1.0) != 0)
@@ -80,71 +80,12 @@ def _program(
     nearest = caps.copy()
     nearest[client[first]] = distance[first]
 
-    many, levels, rules = len(task.candidates), np.arange(len(client)), len(task.capacities)
-    rule, symbol, amount = task.entries
-    used, sizes = np.isin(symbol, task.candidates), np.maximum(task.capacities, 1e-300)
-    entries = [
-        (new.cumsum() - 1, sites, np.ones(len(sites))),
-        (levels, many + levels, np.ones(len(levels))),
-        (levels[~first], many + levels[~first] - 1, -np.ones(len(levels) - first.sum())),
-        (
-            len(levels) + rule[used],
-            np.searchsorted(task.candidates, symbol[used]),
-            (amount / sizes[rule])[used] * 1e3,
-        ),
-        (np.full(many, len(levels) + rules), np.arange(many), np.ones(many)),
-    ]
-    rows, columns, values = joined(entries)
-    matrix = coo_array((values, (rows, columns)), (len(levels) + rules + 1, many + len(levels)))
-    lower = np.concatenate([first, np.full(rules + 1, -np.inf)])
-    upper = np.concatenate([np.full(len(levels), np.inf), np.full(rules, 1e3), [task.length]])
-    return matrix.tocsc(), lower, upper, np.append(np.zeros(many), steps), nearest
-
-
-def _highs(
-    task: sb.Task, matrix: Any, lower: Floats, upper: Floats, costs: Floats, start: Any
-) -> tuple[Indices | None, float, bool, bool, str]:
-    """The sites chosen, a floor under the cost, whether they meet, and whether Ctrl-C came."""
-    import highspy
-
-    solver: Any = highspy.Highs()
-    options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
-    options["time_limit"] = min(max(task.seconds_left(), 0.0), 1e9)
-    if not task.exhaustive:
-        options["mip_max_nodes"] = _NODES
-    for name, value in options.items():
-        solver.setOptionValue(name, value)
-    many, width = len(start), len(costs)
-    none = np.zeros(0, np.int32)
-    solver.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0))
-    starts, rows = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-    solver.addCols(
-        width, costs, np.zeros(width), np.ones(width), matrix.nnz, starts, rows, matrix.data
+    many, levels = len(task.candidates), np.arange(len(client))
+    program, later = Program(np.append(np.zeros(many), steps), many), levels[~first]
+    served = (new.cumsum() - 1, sites, 1)
+    program.add_rows(
+        first, np.inf, served, (levels, many + levels, 1), (later, many + later - 1, -1)
     )
-    sites = np.arange(many, dtype=np.int32)
-    solver.changeColsIntegrality(many, sites, np.ones(many, np.uint8))
-    solver.setSolution(many, sites, start.astype(float))
-
-    solver.HandleUserInterrupt = True
-    thread, interrupted = solver.startSolve(), False
-    try:
-        while thread.is_alive() and task.seconds_left() > 0:
-            thread.join(min(task.seconds_left(), 0.1))
-    except KeyboardInterrupt:
-        interrupted = True
-    solver.cancelSolve()
-    if not solver.wait(0.6)[0]:  # Some of its phases do not listen. It is left to end by itself.
-        return None, -math.inf, False, interrupted, solver.version()
-    info, status = solver.getInfo(), solver.getModelStatus()
-    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
-    chosen = (
-        np.flatnonzero(np.array(solver.getSolution().col_value[:many]) > 0.5) if found else None
-    )
-    statuses = highspy.HighsModelStatus
-    sound = (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt, statuses.kSolutionLimit)
-    least = (
-        info.mip_dual_bound
-        if status in sound and info.valid and info.mip_node_count >= 0
-        else -math.inf
-    )
-    return chosen, least, status == statuses.kOptimal, interrupted, solver.version()
+    program.add_rows(-np.inf, task.length, (0, np.arange(many), 1))
+    program.add_rules(task, task.candidates)
+    return program, nearest

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import Any
 
 import attrs
@@ -12,8 +11,7 @@ from numpy.typing import NDArray
 
 import stringbound as sb
 from stringbound.kit.text import count, number
-
-Floats = NDArray[np.float64]
+from stringbound_task_scheduling.exact import Floats, solve, strength, success
 
 _EXAMPLE = [
     [0.20, 0.16, 0.14],
@@ -22,8 +20,6 @@ _EXAMPLE = [
     [0.14, 0.12, 0.10],
     [0.12, 0.10, 0.08],
 ]
-# Stands in for the infinite -ln(1 - p) of a certain success: 1 - exp(-40) is 1 in floating point.
-_CERTAIN = 40.0
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -78,7 +74,7 @@ class TaskScheduling:
     @sb.hookimpl
     def objective(self, string: tuple[Any, ...]) -> float:
         chances = [self._at(stage)[self._rows[agent]] for stage, agent in enumerate(string)]
-        return _success(float(_strength(np.array(chances)).sum()))
+        return success(float(strength(np.array(chances)).sum()))
 
     @sb.hookimpl
     def constraints(self) -> list[sb.Distinct | sb.Length]:
@@ -123,13 +119,7 @@ class TaskScheduling:
 
     @sb.hookimpl
     def solve_exactly(self, task: sb.Task) -> sb.Solution:
-        """The chance that all fail is a product, so its logarithm is an assignment's total."""
-        first = len(task.fixed)
-        string, strength = task.assign(_strength(self._chances[:, first : first + task.length]))
-        strength += float(_strength(self._chances[task.fixed, range(first)]).sum()) if first else 0
-        return sb.Solution(
-            string=string, upper=_success(strength), reason="solved as an assignment problem"
-        )
+        return solve(self._chances, task)
 
     @sb.hookimpl
     def describe_result(self, result: sb.Result) -> sb.Report:
@@ -162,13 +152,3 @@ class _Schedule(sb.Gains):
         chance = float(self._at(self._stage)[index])
         self._stage, self._missed = self._stage + 1, self._missed * (1 - chance)
         self._certain |= chance == 1
-
-
-def _strength(chances: Floats) -> Floats:
-    """-ln(1 - p), which adds up over a schedule."""
-    with np.errstate(divide="ignore"):
-        return np.minimum(-np.log1p(-chances), _CERTAIN)
-
-
-def _success(strength: float) -> float:
-    return 0.0 - math.expm1(-strength)

@@ -181,7 +181,7 @@ def test_a_sweep_equals_its_runs(tmp_path):
 def test_a_target_gives_the_fewest_and_the_impossible():
     out = cli("sweep", *AGENTS, "--vary", "horizon=1,3", "--target", 0.4).out
     assert out.startswith(
-        "3 symbols reached a value of 0.4; with fewer than 2 it is proven impossible."
+        "A horizon of 3 reaches a value of 0.4 or more; below 2 it is proven impossible."
     )
     line = [[0, 0], [10, 0], [30, 0]]
     target = sb.sweep("facility-location", {"horizon": [1, 2, 3]}, points=line, target=10).target

@@ -143,6 +143,11 @@ def locate_points(points: Floats) -> ArrayLike | None:
     """The index of the symbol at each (x, y) that a user gave, or -1 where there is none."""
 
 
+@hookspec(firstresult=True)
+def coordinate_system() -> str | None:
+    """The system that `locate_points` works in, such as "EPSG:32610", unless it is planar."""
+
+
 @hookspec
 def input_files() -> Iterable[str | PathLike[str]]:
     """Files that the objective depends on, besides those that options name."""

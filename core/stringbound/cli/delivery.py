@@ -90,6 +90,11 @@ class Delivery:
         for other in beside.values():
             self._check(other)
         export(record, path)
+        if path.suffix.lower() == ".geojson" and getattr(record, "crs", None) is None:
+            warn(
+                f"{path} holds planar x and y, not lon/lat, so a GIS will misplace them. "
+                "Name the input's coordinate system with --crs to place them."
+            )
         for name, other in beside.items():
             click.echo(f"Wrote the {name} to {other}.", err=True)
 

@@ -26,10 +26,16 @@ class SymbolFiles:
         self._places: dict[Any, str] = {}
         self._notes: list[str] = []
         self._hashes: dict[str, str] = {}
+        self._costs: str | None = None
 
     @functools.cached_property
     def _symbols(self) -> Symbols:
         return Symbols(Hooks(self._plugin))
+
+    @functools.cached_property
+    def _system(self) -> str | None:
+        system: str | None = Hooks(self._plugin).first("coordinate_system")
+        return system
 
     def _known(self, text: str) -> bool:
         return self._symbols.index(text) is not None
@@ -39,6 +45,7 @@ class SymbolFiles:
         if path is None:
             return []
         from stringbound.kit import geo
+        from stringbound.kit.tables.words import names_ids
 
         if not geo.is_gis_file(path):
             return self._rows(path, None)[0]
@@ -46,10 +53,26 @@ class SymbolFiles:
             with contextlib.suppress(StringboundError, OSError):
                 return self._from(path, list(Result.from_json(Path(path).read_bytes()).best.string))
         points = geo.read_points(path, name=path, weighted=False, crs="planar")
-        named = points.ids and all(map(self._known, points.ids))
-        return self._from(
-            path, list(points.ids or ()) if named else list(map(tuple, points.xy.tolist()))
-        )
+        ids, headers = points.ids or [], points.table.columns if points.table else ()
+        # Whole numbers under some other header may match the symbols by chance.
+        meant = any(map(names_ids, headers)) or not all(map(str.isdecimal, ids))
+        if ids and meant and all(map(self._known, ids)):
+            return self._from(path, list(ids))
+        return self._from(path, self._lined_up(path, points.xy.tolist(), points.crs))
+
+    def _lined_up(self, path: str, xy: list[Any], stated: str | None) -> list[Any]:
+        """Points in the problem's own system. With none stated, they are lon/lat if they fit."""
+        from stringbound.kit.geo.systems import WGS84, convert, is_geographic, label
+
+        if stated and not self._system:
+            raise StringboundError(
+                f"{path} is in {label(stated)}, but the problem has no coordinate system. "
+                "Name that with --crs, or give the points as a table of x and y."
+            )
+        fits = all(abs(x) <= 180 and abs(y) <= 90 for x, y in xy)
+        if not stated and fits and not is_geographic(self._system):
+            stated = WGS84
+        return list(map(tuple, convert(xy, stated, self._system).tolist()))
 
     def _from(self, path: str, symbols: list[Any]) -> list[Any]:
         for symbol in symbols:
@@ -64,14 +87,24 @@ class SymbolFiles:
         value: Literal["number", "text"] | None,
         groups: dict[Any, Any] | None = None,
     ) -> tuple[list[Any], list[Any]]:
-        from stringbound.kit.tables import read_symbols
+        from stringbound.kit.tables import read_symbols, words
 
         if groups is None:
             rows = read_symbols(
-                path, known=self._known, value=value, points=self._symbols.are_points
+                path,
+                known=self._known,
+                value=value,
+                points=self._symbols.are_points,
+                called=words.COST_NAMES,
             )
         else:
-            rows = read_symbols(path, known=groups.__contains__, value=value)
+            rows = read_symbols(
+                path, known=groups.__contains__, value=value, called=words.QUOTA_NAMES
+            )
+        if rows.are_lonlat:
+            rows = attrs.evolve(rows, symbols=self._lined_up(path, rows.symbols, None))
+            if not self._system:
+                self._notes.append(f"{path}: the problem is planar, so lon and lat are x and y.")
         seen = set()
         for row, symbol in enumerate(rows.symbols):
             if value == "number" and symbol in seen:
@@ -91,6 +124,7 @@ class SymbolFiles:
         constraints: list[Constraint] = []
         if given["budget"] is not None:
             costs = given["costs"] and dict(zip(*self._rows(given["costs"], "number"), strict=True))
+            self._costs = given["costs"]
             constraints.append(Budget(costs, given["budget"]))
         if given["groups"] is not None:
             groups: dict[Any, list[Any]] = {}
@@ -101,6 +135,11 @@ class SymbolFiles:
                 quota = float(given["quota"])
             except ValueError:
                 quota = dict(zip(*self._rows(given["quota"], "number", groups), strict=True))
+            for group in groups if isinstance(quota, dict) else ():
+                if group not in quota:
+                    raise StringboundError(
+                        f"{given['quota']}: the group {group!r} has no quota. Add a row for it."
+                    )
             constraints.append(Quota(groups, quota))
         return {
             "horizon": given["horizon"],
@@ -111,13 +150,17 @@ class SymbolFiles:
 
     @contextlib.contextmanager
     def placing_errors(self) -> Iterator[None]:
-        """Give the file and row of a symbol that turns out to be unknown."""
+        """Give the file and row of a symbol that turns out to be unknown, or to lack a cost."""
         try:
             yield
         except UnknownSymbolError as error:
             if error.symbol not in self._places:
                 raise
             raise StringboundError(f"{self._places[error.symbol]}: {error}") from error
+        except StringboundError as error:
+            if not (self._costs and str(error).startswith("The costs ")):
+                raise
+            raise StringboundError(f"{self._costs}: {error} Give each symbol one row.") from error
 
     def recorded_in(self, result: Result) -> Result:
         """The result, with these files among its inputs."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -103,6 +104,16 @@ def _picks(result: Result) -> Iterator[str]:
         yield f"  and {len(rows) - _MOST_PICKS:,} more, which --output or --json lists"
 
 
+def _limit(upper: float, result: Result) -> str:
+    """Rounded up, unless the answer meets it: one number must not show as two figures."""
+    value = result.best.value
+    return number(value) if math.isclose(upper, value) else number_up(upper)
+
+
+def _least(lower: float, cost: float) -> str:
+    return number(cost) if math.isclose(lower, cost) else number_down(lower)
+
+
 def _bounds(result: Result) -> Iterator[str]:
     """The tightest first. Those without a figure share a row when they share a reason."""
     rows, silent = [], dict[tuple[str, str], list[str]]()
@@ -113,7 +124,7 @@ def _bounds(result: Result) -> Iterator[str]:
         if bound.ratio is None:
             silent.setdefault((bound.status, bound.reason), []).append(name)
         else:
-            upper = "" if bound.upper is None else number_up(bound.upper)
+            upper = "" if bound.upper is None else _limit(bound.upper, result)
             rows.append((name, bound.status, percent(bound.ratio), upper, bound.reason))
     if rows:
         yield from table(("bound", "status", "greedy", "limit", "why"), rows, "<<>>~")
@@ -139,12 +150,12 @@ def _sweep(sweep: Sweep) -> Iterator[Iterator[str]]:
             row = [
                 number(cost.greedy),
                 number(cost.best),
-                "" if cost.lower is None else number_down(cost.lower),
+                "" if cost.lower is None else _least(cost.lower, cost.best),
             ]
             row.append("" if cost.gap is None else percent(cost.gap, 2, up=True))
         else:
             row = [number(result.greedy.value), number(result.best.value)]
-            row += [number_up(proof.upper), percent(proof.ratio)] if proof else ["", ""]
+            row += [_limit(proof.upper, result), percent(proof.ratio)] if proof else ["", ""]
         row.append(proof.by if proof else "")
         for bound in map(result.bounds.get, names):
             unproven = bound is not None and bound.status is not Status.PROVEN
@@ -168,12 +179,13 @@ def _sweep(sweep: Sweep) -> Iterator[Iterator[str]]:
 
 def _sweep_lead(sweep: Sweep) -> Iterator[str]:
     if target := sweep.target:
-        goal = f"a {'cost' if sweep[0].cost else 'value'} of {number(target.value, 8)}"
+        kind, side = ("cost", "less") if sweep[0].cost else ("value", "more")
+        goal = f"a {kind} of {number(target.value, 8)} or {side}"
         lead = f"No run reached {goal}"
         if target.fewest is not None:
-            lead = f"{count(target.fewest, 'symbol')} reached {goal}"
+            lead = f"A horizon of {target.fewest:,} reaches {goal}"
         if target.impossible_below is not None:
-            lead += f"; with fewer than {target.impossible_below} it is proven impossible"
+            lead += f"; below {target.impossible_below:,} it is proven impossible"
     else:
         lead = f"{count(len(sweep), 'run')} of {sweep.problem} over {' and '.join(sweep.vary)}"
         if all(result.certificate for result in sweep) and not sweep[0].cost:

@@ -25,7 +25,8 @@ def draw_gains(figure: Any, result: Result) -> None:
     """The best string's value as it grows, against the proven limit."""
     axes, best = figure.add_subplot(), result.best
     steps, totals = np.arange(1, len(best.increments) + 1), np.cumsum(best.increments)
-    axes.bar(steps, totals - best.increments, color="#d9e4ec", label="Value before")
+    worth = "Saving" if result.cost else "Value"
+    axes.bar(steps, totals - best.increments, color="#d9e4ec", label=f"{worth} before")
     axes.bar(
         steps, best.increments, bottom=totals - best.increments, color=PALETTE[0], label="Gain"
     )
@@ -35,7 +36,7 @@ def draw_gains(figure: Any, result: Result) -> None:
         labels = [literal(symbol, 22) for symbol in best.string[: len(steps)]]
         turned = sum(map(len, labels)) > 60
         axes.set_xticks(steps, labels, rotation=45 * turned, ha="right" if turned else "center")
-    axes.set(xlabel="Symbols, in order", ylabel="Value")
+    axes.set(xlabel="Symbols, in order", ylabel=worth)
     axes.margins(y=0.06)
     axes.set_title(textwrap.fill(literal(result.summary), 80), size=11)
     figure.legend(loc="outside lower center", ncols=3)

@@ -85,7 +85,7 @@ def draw_map(
         outline.set_label("Region")
     coloured = _shade(axes, raster, outline, value_range)
     if dots is not None:
-        marks = _scatter(axes, dots, value_range)
+        marks = _scatter(axes, dots, value_range, sparing=raster is not None)
         coloured = marks if dots.values is not None else coloured
         keys += _marks(axes, np.full((1, 2), np.nan), dot_noun, 22, c=_DOT, zorder=1)
     keys += _marks(axes, missed, "Not covered", 24, marker="x", c=ACCENT, linewidths=1, zorder=5)
@@ -204,16 +204,20 @@ def _grown(values: NDArray[np.float32]) -> NDArray[np.float32]:
     return values
 
 
-def _scatter(axes: Axes, dots: Dots, value_range: tuple[float, float] | None) -> ColorizingArtist:
+def _scatter(
+    axes: Axes, dots: Dots, value_range: tuple[float, float] | None, *, sparing: bool
+) -> ColorizingArtist:
+    """`sparing` dots take little ink in all, so that a raster shows between them."""
     xy = _xy(dots.xy)
-    area: Any = np.clip(50_000 / max(len(xy), 1), 1.0, 36)
+    area: Any = np.clip((4_000 if sparing else 50_000) / max(len(xy), 1), 1.0, 36)
     if dots.weights is not None and (weights := np.asarray(dots.weights, dtype=np.float64)).any():
         area = area * np.minimum(0.25 + 0.75 * weights / weights.mean(), 6)
     style: dict[str, Any] = {"color": _DOT}
     if dots.values is not None:
         style = {"c": np.asarray(dots.values, dtype=np.float64), **_colours(value_range)}
     crowded = len(xy) > _MOST_AS_VECTORS
-    style |= {"edgecolors": MUTED, "linewidths": 0 if crowded else 0.3, "rasterized": crowded}
+    plain = crowded or (sparing and len(xy) > 500)
+    style |= {"edgecolors": MUTED, "linewidths": 0 if plain else 0.3, "rasterized": crowded}
     return axes.scatter(xy[:, 0], xy[:, 1], s=area, zorder=2.5, **style)
 
 

@@ -41,7 +41,9 @@ class Layers:
         if options.has_own_events:
             named = isinstance(options.mass, str) and tables.split_column(options.mass)
             source, column = named or (options.mass, None)
-            events = geo.read_points(source, name="mass", crs=crs, weight=column)
+            events = geo.read_points(
+                source, name="mass", crs=crs, weight=column, weight_flag="--mass FILE:COLUMN"
+            )
         if options.obstacles is not None:
             obstacles = geo.read_polygons(options.obstacles, name="obstacles", crs=crs, repair=True)
         layers = [layer for layer in (sites, region, events, obstacles) if layer is not None]
@@ -50,6 +52,8 @@ class Layers:
             if layer is not (anchor := layers[0] if region is None else region):
                 geo.check_overlap(frame, anchor, layer)
         self.notes = [note for layer in layers for note in layer.notes]
+        if sites is not None:
+            self.notes += geo.numbering_notes(sites, options.sites)
         if frame.crs:
             self.notes.append(frame.description)
 

@@ -196,6 +196,10 @@ class SensorCoverage:
         return self._scene.locate(points)
 
     @sb.hookimpl
+    def coordinate_system(self) -> str | None:
+        return self._scene.crs
+
+    @sb.hookimpl
     def input_files(self) -> list[Any]:
         named = (
             self.region,

@@ -12,7 +12,9 @@ import numpy as np
 
 import stringbound as sb
 from stringbound.kit import geo, tables
+from stringbound.kit.tables.words import is_nameless
 from stringbound_siting.distances import Dense, Distances, Floats, Sparse
+from stringbound_siting.layers import read_layers
 from stringbound_siting.model import Model
 from stringbound_siting.points import Metric, Points
 
@@ -51,9 +53,17 @@ _DISTANCE = (
     "km",
     "metres",
     "meters",
+    "kilometres",
+    "kilometers",
+    "miles",
+    "feet",
+    "seconds",
+    "hours",
 )
 _ELEMENT = ("element", "element id", "item", "entity", "row", *_CLIENT[:-3])
 _SET = ("set", "set id", "subset", "column", *_SITE[:-3])
+_MEMBER = ("covered", "covers", "member", "contains", "included", "value")
+_ANSWERS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
 @attrs.define(kw_only=True)
@@ -167,7 +177,9 @@ def from_table(source: Any, options: Any, *, of_sets: bool) -> Draft:
     column = demand_column(options.demand)
     if table.pairs is not None:
         weights = _repeated_weights(table.pairs, column) if column else None
-        unused = table.pairs.table.find(*tables.WEIGHT_NAMES)
+        unused = tables.find_weights(table.pairs.table.columns)
+        if of_sets:
+            values = _members(table.pairs, values, column, options.columns, notes)
         if options.demand is None and unused is not None:
             name = table.pairs.table.columns[unused]
             notes.append(f"{table.name}: each id weighs 1. For weights, give --demand {name}.")
@@ -200,6 +212,34 @@ def from_table(source: Any, options: Any, *, of_sets: bool) -> Draft:
     return Draft(distances=distances, sites=sites, clients=table.rows, weights=weights, notes=notes)
 
 
+def _members(
+    pairs: tables.Pairs, values: Any, weight: str | None, columns: Any, notes: list[str]
+) -> Any:
+    """The pairs, less those to which a further column says no."""
+    table = pairs.table
+    says = table.find(*_MEMBER)
+    weights = table.require(weight) if weight else tables.find_weights(table.columns)
+    for column in sorted(set(range(len(table.columns))) - {*pairs.columns, weights}):
+        if not _ANSWERS.keys() >= set(map(str.casefold, table.sample(column))) and column != says:
+            continue
+        answers = [_ANSWERS.get(text.casefold()) for text in table.texts(column)]
+        start = f"{table.name}, column {table.title(column)}"
+        if all(answers) or is_nameless(table.columns[column]):
+            continue
+        if column == says and None not in answers and any(answers):
+            values.data *= answers
+            values.eliminate_zeros()
+            notes.append(f"{start}: left out the pairs that it marks with 0 or no.")
+        elif columns is not None or says not in (None, column):
+            notes.append(f"{start} is not used.")
+        else:
+            raise sb.StringboundError(
+                f"{start}: cannot tell whether this says which pairs count. If so, call it "
+                '"covered" and fill it with 1 and 0. If not, give --columns ELEMENT,SET.'
+            )
+    return values
+
+
 def _repeated_weights(pairs: tables.Pairs, name: str) -> Floats:
     """Weights that a long table repeats on each of a client's rows."""
     table, clients = pairs.table, pairs.first
@@ -216,22 +256,14 @@ def _repeated_weights(pairs: tables.Pairs, name: str) -> Floats:
 
 def from_points(options: Any) -> Draft:
     """Points on a map or feature vectors. Without `--sites`, each client is a site too."""
-    weighted = options.demand is None or bool(demand_column(options.demand))
-    clients = _points(
-        options.points, "points", options.crs, demand_column(options.demand), weighted
-    )
-    sites = (
-        None if options.sites is None else _points(options.sites, "sites", options.crs, None, False)
-    )
-    layers = [clients] if sites is None else [clients, sites]
-    if len({layer.xy.shape[1] for layer in layers}) > 1:
-        widths = " and ".join(f"{layer.name} {layer.xy.shape[1]}" for layer in layers)
-        raise sb.StringboundError(f"The numbers of coordinates differ: {widths}.")
+    layers = read_layers(options, demand_column(options.demand))
+    clients, sites = layers[0], None if options.sites is None else layers[1]
     metric: Metric = options.metric
     vectors, notes = (
         [layer.xy for layer in layers],
         [note for layer in layers for note in layer.notes],
     )
+    notes += geo.numbering_notes(layers[-1], options.points if sites is None else options.sites)
     if any(layer.crs for layer in layers):
         if sites is not None:
             geo.check_overlap(None, clients, sites)
@@ -261,43 +293,3 @@ def _on_the_ground(layers: list[geo.Points], metric: Metric) -> tuple[list[Float
         return [frame.project(layer) for layer in layers], metric, frame.description
     along: Metric = "ground" if metric == "euclidean" else "sqground"
     return list(map(geo.ground_positions, layers)), along, "Distances are metres on the ground."
-
-
-def _points(source: Any, name: str, crs: Any, weight: str | None, weighted: bool) -> geo.Points:
-    """A layer whose `xy` may have any number of columns."""
-    is_path = isinstance(source, str | os.PathLike)
-    in_table = (is_path and not str(source).lower().endswith(".npy")) or hasattr(source, "items")
-    if (
-        geo.is_gis_file(source)
-        or hasattr(source, "__geo_interface__")
-        or (crs and not in_table and not is_path)
-    ):
-        return geo.read_points(source, name=name, crs=crs, weight=weight, weighted=weighted)
-    if in_table and geo.has_coordinates(table := tables.read_table(source, name=name, header=None)):
-        points = geo.read_points(table, name=name, crs=crs, weight=weight, weighted=weighted)
-        if points.crs or (height := table.find("z")) is None:
-            return points
-        return attrs.evolve(
-            points, xy=np.column_stack([points.xy, table.numbers(height)]), notes=table.notes
-        )
-    matrix = tables.read_matrix(source, name=name)
-    values, weights, headers = (
-        matrix.values,
-        None,
-        [str(h).casefold() for h in matrix.columns or ()],
-    )
-    if named := [
-        h for h in ([weight.casefold()] if weight else ("weight", "demand")) if h in headers
-    ]:
-        weights, values = (
-            values[:, headers.index(named[0])],
-            np.delete(values, headers.index(named[0]), 1),
-        )
-        if weights.min() < 0:
-            raise sb.StringboundError(
-                f"{matrix.name}: the weight of point {weights.argmin() + 1} is negative."
-            )
-    if values.shape[1] == 2 and (crs or is_path):  # Bare pairs in a file may well be degrees.
-        points = geo.read_points(values, name=matrix.name, crs=crs, weighted=False)
-        return attrs.evolve(points, ids=matrix.rows, weights=weights)
-    return geo.Points(matrix.name, values, ids=matrix.rows, weights=weights, notes=matrix.notes)

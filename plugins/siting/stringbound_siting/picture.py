@@ -10,6 +10,7 @@ import stringbound as sb
 from stringbound.kit import geo
 from stringbound.kit.maps import Dots, draw_map
 from stringbound_siting.model import Model
+from stringbound_siting.points import Points
 
 _MOST_MARKS = 3_000
 
@@ -39,8 +40,17 @@ def draw_sites(
         north=bool(frame.crs),
         picks=site_xy[picks],
         fixed=site_xy[fixed],
-        value_label="Distance to its site",
+        value_label=_distance_label(result, model, frame.unit),
         pick_noun="site",
         dot_noun="client",
         **layers,
     )
+
+
+def _distance_label(result: sb.Result, model: Model, unit: str) -> str:
+    # A table of distances has its own unit, whatever the map's is.
+    if not unit or not isinstance(model.distances, Points):
+        return "Distance to its site"
+    if result.options.get("metric") == "sqeuclidean":
+        return f"Squared distance to its site ({unit}²)"
+    return f"Distance to its site ({unit})"

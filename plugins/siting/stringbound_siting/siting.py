@@ -137,6 +137,11 @@ class Siting:
         return None if sites is None else geo.match_points(points, sites.xy)
 
     @sb.hookimpl
+    def coordinate_system(self) -> str | None:
+        sites = self._model.site_points
+        return None if sites is None else sites.crs
+
+    @sb.hookimpl
     def input_files(self) -> list[Any]:
         paths = [
             path

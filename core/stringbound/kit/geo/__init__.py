@@ -9,7 +9,7 @@ from stringbound.kit.geo.frame import Frame
 from stringbound.kit.geo.layers import Points, Polygons
 from stringbound.kit.geo.matching import in_order_of, match_points
 from stringbound.kit.geo.overlap import check_overlap
-from stringbound.kit.geo.points import has_coordinates, read_points
+from stringbound.kit.geo.points import has_coordinates, numbering_notes, read_points
 from stringbound.kit.geo.polygons import read_polygons
 from stringbound.kit.geo.systems import ground_positions, is_geographic, to_lonlat
 
@@ -25,6 +25,7 @@ __all__ = [
     "is_geographic",
     "is_gis_file",
     "match_points",
+    "numbering_notes",
     "point_collection",
     "read_points",
     "read_polygons",

@@ -1,21 +1,16 @@
 """One reader for every table: CSV, TSV and workbooks as people save them, and data in memory."""
 
+from stringbound.kit.tables.columns import find_weights
 from stringbound.kit.tables.files import read_text
 from stringbound.kit.tables.join import join_numbers
-from stringbound.kit.tables.labelled import (
-    WEIGHT_NAMES,
-    Column,
-    Labelled,
-    read_labelled,
-    split_column,
-)
+from stringbound.kit.tables.labelled import Column, Labelled, read_labelled, split_column
 from stringbound.kit.tables.matrix import Matrix, read_matrix
 from stringbound.kit.tables.numerals import Kind
 from stringbound.kit.tables.pairs import Pairs, read_pairs
 from stringbound.kit.tables.reading import read_table
 from stringbound.kit.tables.symbols import SymbolRows, read_symbols
 from stringbound.kit.tables.table import Labels, Table
-from stringbound.kit.tables.words import X_NAMES, Y_NAMES
+from stringbound.kit.tables.words import WEIGHT_NAMES, X_NAMES, Y_NAMES
 
 __all__ = [
     "WEIGHT_NAMES",
@@ -29,6 +24,7 @@ __all__ = [
     "Pairs",
     "SymbolRows",
     "Table",
+    "find_weights",
     "join_numbers",
     "read_labelled",
     "read_matrix",

@@ -12,14 +12,16 @@ import attrs
 import numpy as np
 
 from stringbound.errors import StringboundError
+from stringbound.kit.tables.columns import find_weights
 from stringbound.kit.tables.join import join_numbers, other_ids
 from stringbound.kit.tables.matrix import Matrix
 from stringbound.kit.tables.numerals import Floats, Kind, complaint, first_invalid
 from stringbound.kit.tables.pairs import Aliases, Pairs, read_pairs
 from stringbound.kit.tables.reading import is_path, read_table
+from stringbound.kit.tables.words import COST_NAMES, WEIGHT_NAMES, fold, quoted
 
-WEIGHT_NAMES = ("weight", "weights", "demand", "mass", "population", "pop", "importance")
-_POPULATION = r"(?i)pop(ulation)?[ _]?(\d+|est\w*|total)"
+# Corners that leave no doubt. A "store" may serve or be served, and a "point" may be anything.
+_PLAIN_CORNER = re.compile(r"(site|sensor|candidate|facility|(sub)?set|event|scenario|target)(id)?")
 
 
 @attrs.frozen(eq=False)
@@ -50,9 +52,14 @@ def read_labelled(
     named = [part.strip() for part in columns.split(",")] if isinstance(columns, str) else columns
     table = read_pairs(source, name=name, columns=named, roles=roles, kind=kind)
     if isinstance(table, Matrix):
+        table = _oriented(table, roles[0], roles[1])
         rows, across = map(range, table.values.shape)
+        notes = table.notes
+        for side, ids in (("rows", table.rows), ("columns", table.columns)):
+            if ids is None and is_path(source):
+                notes += (f"{table.name} has no ids for its {side}, so they count from 0.",)
         return Labelled(
-            table.name, table.rows or rows, table.columns or across, table.values, table.notes
+            table.name, table.rows or rows, table.columns or across, table.values, notes
         )
     from scipy.sparse import coo_array
 
@@ -60,6 +67,31 @@ def read_labelled(
     cells = np.ones(len(first.codes)) if table.values is None else table.values
     values = coo_array((cells, (first.codes, second.codes)), (len(first.names), len(second.names)))
     return Labelled(table.table.name, first.names, second.names, values, table.notes, table)
+
+
+def _oriented(table: Matrix, down: Aliases, across: Aliases) -> Matrix:
+    """A wide table, turned if its corner says that its rows are what the columns should be."""
+    corner = re.sub(r"(s|name)$", "", fold(re.split(r"[/\\]", table.corner)[0]))
+    headers = list(map(str, table.columns or ()))
+    if corner not in map(fold, across) or set(map(str, table.rows or ())) == set(headers):
+        return table
+    start = f"{table.name}: the first column is called {quoted(table.corner)}"
+    if not _PLAIN_CORNER.fullmatch(corner):
+        note = f'{start}, but each row is read as one {down[0]}. If wrong, call it "{across[0]}".'
+        return attrs.evolve(table, notes=(*table.notes, note))
+    start += f", so each row is one {across[0]} and each column one {down[0]}"
+    if stray := [header for header in headers if fold(header) in (*WEIGHT_NAMES, *COST_NAMES)]:
+        raise StringboundError(
+            f"{start}. Move the column {quoted(stray[0])} to a file of its own, "
+            f'or call the first "{down[0]}" if the rows are that.'
+        )
+    return attrs.evolve(
+        table,
+        rows=table.columns,
+        columns=table.rows,
+        values=np.ascontiguousarray(table.values.T),
+        notes=(*table.notes, f"{start}."),
+    )
 
 
 def _checked(matrix: Any, name: str, kind: Kind) -> Any:
@@ -101,10 +133,10 @@ class Column:
             source, self._column = {"id": keys, what: [cell for _, cell in source.items()]}, what
         self._table = table = read_table(source, name=f"the {what}s", header=None)
         self.notes = table.notes
-        census = [header for header in table.columns if re.fullmatch(_POPULATION, header)]
-        if self._column is None and aliases is WEIGHT_NAMES and len(census) == 1:
-            self._column = census[0] if table.find(*aliases) is None else None
-            self.notes += (f"{table.name}: the {what} is column {census[0]}.",) * bool(self._column)
+        unnamed = self._column is None and aliases is WEIGHT_NAMES and table.find(*aliases) is None
+        if unnamed and (found := find_weights(table.columns)) is not None:
+            self._column = table.columns[found]
+            self.notes += (f"{table.name}: the {what} is column {self._column}.",)
 
     def other_ids(self, ids: Sequence[Any]) -> dict[str, str]:
         """The ids here that are not among these, each with its file and row."""

@@ -28,6 +28,8 @@ class Matrix:
     """Read-only when it comes straight from a float64 array, which is not copied."""
     notes: tuple[str, ...] = ()
     name: str = "the table"
+    corner: str = ""
+    """The header above the labels of the rows."""
 
 
 def read_matrix(source: object, *, name: str = "the table", kind: Kind = "number") -> Matrix:
@@ -75,7 +77,8 @@ def from_table(table: Table, kind: Kind) -> Matrix:
                     "holds only ids, in its first column, and numbers. Delete or move the column."
                 ) from None
             raise
-    return Matrix(rows, headers, values, table.notes, table.name)
+    corner = "" if labels is None else table.columns[labels]
+    return Matrix(rows, headers, values, table.notes, table.name, corner)
 
 
 def _has_digits(text: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from string import ascii_lowercase
 
 import attrs
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.kit.tables import margins
 from stringbound.kit.tables.cells import Indices
+from stringbound.kit.tables.columns import find_axes, find_bare
 from stringbound.kit.tables.matrix import Matrix, from_table, is_array, read_matrix
 from stringbound.kit.tables.numerals import Floats, Kind, are_whole, is_word
 from stringbound.kit.tables.reading import read_grid, require_rows
 from stringbound.kit.tables.table import Labels, Table, first_repeat
 from stringbound.kit.tables.words import (
+    COMPASS,
     alike,
     fold,
     is_header_word,
@@ -34,6 +37,8 @@ class Pairs:
     second: Labels
     values: Floats | None
     table: Table
+    columns: Sequence[int]
+    """The table's columns that were read."""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -66,6 +71,8 @@ def read_pairs(
         return _pairs(table, chosen, kind)
 
     named = [table.find(*aliases) for aliases in wanted]
+    if len(wanted) == len(table.columns) == 3 and named[2] is None:
+        named[2] = find_bare(table, *wanted[2])
     if found := _long_columns(table, named, wanted):
         if None in named:
             said = (f"{table.title(c)} as {role[0]}" for c, role in zip(found, wanted, strict=True))
@@ -73,7 +80,27 @@ def read_pairs(
         return _pairs(table, found, kind)
     if isinstance(source, Mapping) and margins.label_column(table, kind) is None:
         return read_matrix(source, name=name, kind=kind)
-    return from_table(table, kind)
+    return _wide(table, wanted, kind)
+
+
+def _wide(table: Table, wanted: list[Aliases], kind: Kind) -> Matrix:
+    matrix, notes = from_table(table, kind), []
+    names = [table.columns[column] for column in (find_axes(table) or ())[:2]]
+    if names and not set(names) <= set(matrix.rows or ()):
+        start = f"{table.name}: the columns {listed(names)}"
+        # Coordinates seldom pass for probabilities, and East and North are likely names.
+        if kind != "probability" and fold(names[0]) not in COMPASS:
+            raise StringboundError(
+                f"{start} look like coordinates, but a wide table holds only ids and values. "
+                "Remove them, or rename them if they are ids."
+            )
+        notes.append(f"{start} are read as ids. If they are coordinates, remove them.")
+    if len(wanted) == len(table.columns) == 3 and matrix.columns:
+        notes.append(
+            f"{table.name}: read as a wide table, with {listed(matrix.columns)} as ids. "
+            f"If each row is a pair, name the columns with --columns {_usage(wanted)}."
+        )
+    return attrs.evolve(matrix, notes=(*matrix.notes, *notes))
 
 
 def _usage(wanted: list[Aliases]) -> str:
@@ -171,7 +198,30 @@ def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
         values = pool.submit(table.numbers, columns[2], kind=kind) if columns[2:] else None
         second, first = table.labels(columns[1]), pending.result()
         _check_distinct(table, first, second)
-    return Pairs(first, second, values.result() if values else None, table)
+    for labels, column in zip((first, second), columns, strict=False):
+        if twins := _case_twins(labels.names):
+            row = int(np.argmax(labels.codes == labels.names.index(twins[1])))
+            table = table.noting(
+                f"{table.where(row, column)}: {quoted(twins[1])} and {quoted(twins[0])} count as "
+                "two ids. If they are one, spell them alike."
+            )
+    return Pairs(first, second, values.result() if values else None, table, columns)
+
+
+def _case_twins(names: list[str]) -> tuple[str, str] | None:
+    """The first two ids that differ only in letter case."""
+    try:
+        text = "".join(names)
+    except TypeError:
+        return None
+    # Twins need a letter in both cases, and that is far quicker to rule out.
+    if text.isascii() and not any(c in text and c.upper() in text for c in ascii_lowercase):
+        return None
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            return other, name
+    return None
 
 
 def _check_distinct(table: Table, first: Labels, second: Labels) -> None:

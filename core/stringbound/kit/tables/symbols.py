@@ -7,6 +7,7 @@ import attrs
 
 from stringbound.errors import StringboundError
 from stringbound.kit.tables import words
+from stringbound.kit.tables.columns import find_axes
 from stringbound.kit.tables.join import only_numeric
 from stringbound.kit.tables.numerals import is_number, is_word
 from stringbound.kit.tables.reading import read_grid, require_rows
@@ -23,6 +24,7 @@ class SymbolRows:
     values: list[Any] | None
     """A float or a text for each symbol, if one was asked for."""
     table: Table
+    are_lonlat: bool = False
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -39,12 +41,17 @@ def read_symbols(
     value: Value = None,
     points: bool = False,
     name: str = "the table",
+    called: Sequence[str] = (*words.COST_NAMES, *words.QUOTA_NAMES),
 ) -> SymbolRows:
     """Read symbols, each with a non-negative "number" or a "text" if `value` asks for one.
 
     `known` tells whether a text is a symbol, and `points` whether symbols are (x, y) pairs.
+    `called` holds the usual headers of the number.
     """
     table = read_grid(source, name)
+    if value is None and not points and (line := _one_line(table, known)):
+        table = table.noting(f"{table.where(0)}: read {len(line):,} symbols from one line.")
+        return SymbolRows(line, None, table.take([0] * len(line)))
     if len(table) and not table.has_header and _is_header(table.row(0), known, value, points):
         table = table.under_header()
     if value is None and not len(table):
@@ -55,13 +62,36 @@ def read_symbols(
         symbols = list(zip(*(table.numbers(column).tolist() for column in columns), strict=True))
     else:
         symbols = _filled(table, columns[0])
+    are_lonlat = find_axes(table) == (*columns, True)
     if value is None:
-        return SymbolRows(symbols, None, table)
-    column = _value_column(table, columns, value)
+        if len(columns) == 1 and not table.has_header:
+            _check_none_beside(table, columns[0], known)
+        return SymbolRows(symbols, None, table, are_lonlat)
     if value == "text":
-        groups = _filled(table, column)
-        return SymbolRows(symbols, groups, _noting_near_twins(table, groups))
-    return SymbolRows(symbols, table.numbers(column, kind="nonnegative").tolist(), table)
+        groups = _filled(table, _group_column(table, columns))
+        return SymbolRows(symbols, groups, _noting_near_twins(table, groups), are_lonlat)
+    numbers = table.numbers(_number_column(table, columns, called), kind="nonnegative")
+    return SymbolRows(symbols, numbers.tolist(), table, are_lonlat)
+
+
+def _one_line(table: Table, known: Callable[[str], bool]) -> list[str]:
+    """The symbols, if they stand side by side in the only row, perhaps after a heading."""
+    cells = table.row(0) if len(table) == 1 and not table.has_header else []
+    if not any(map(known, cells[1:])):
+        return []
+    return cells[1:] if words.is_header_word(cells[0]) and not known(cells[0]) else cells
+
+
+def _check_none_beside(table: Table, symbols: int, known: Callable[[str], bool]) -> None:
+    for column in range(len(table.columns)):
+        texts = list(filter(None, table.sample(column)))
+        found = list(filter(known, texts))
+        # Some costs match numeric symbols by chance.
+        if column != symbols and found and (found == texts or any(map(is_word, found))):
+            raise StringboundError(
+                f"{table.name}, column {table.title(column)}: {words.quoted(found[0])} is a "
+                'symbol too. Put one symbol on each line, or head their column "id".'
+            )
 
 
 def _is_header(first: list[str], known: Callable[[str], bool], value: Value, points: bool) -> bool:
@@ -83,14 +113,20 @@ def _is_header(first: list[str], known: Callable[[str], bool], value: Value, poi
 def _symbol_columns(
     table: Table, known: Callable[[str], bool], value: Value, points: bool
 ) -> list[int]:
-    x, y = table.find(*words.X_NAMES), table.find(*words.Y_NAMES)
+    axes = find_axes(table)
     width = len(table.columns)
     has_index = table.has_header and words.is_nameless(table.columns[0]) and width > 1 + bool(value)
-    if x is not None and y is not None and (points or int(has_index) in (x, y)):
-        return [x, y]
-    start = int(has_index)
-    if points and width >= start + 2 and table.is_numeric(start) and table.is_numeric(start + 1):
-        return [start, start + 1]
+    if axes and (points or int(has_index) in axes[:2]):
+        return [axes.x, axes.y]
+    others = [c for c in range(has_index, width) if not words.names_ids(table.columns[c])]
+    if points and len(numeric := list(filter(table.is_numeric, others))) >= 2:
+        has_value = value == "number" or (value == "text" and numeric == others)
+        if len(numeric) > 2 + has_value:
+            raise StringboundError(
+                f"{table.name}: cannot tell which columns are coordinates. "
+                "Head them x and y, or lon and lat."
+            )
+        return numeric[:2]
 
     def holds_symbols(column: int) -> bool:
         return any(map(known, table.sample(column)))
@@ -101,12 +137,23 @@ def _symbol_columns(
     return [next(filter(holds_symbols, candidates), candidates[0])]
 
 
-def _value_column(table: Table, symbols: Sequence[int], value: Value) -> int:
-    aliases = words.NUMBER_NAMES if value == "number" else words.GROUP_NAMES
-    if (column := table.find(*aliases)) is not None and column not in symbols:
+def _number_column(table: Table, symbols: Sequence[int], called: Sequence[str]) -> int:
+    if (column := table.find(*called)) is not None and column not in symbols:
         return column
-    if value == "number":
-        return only_numeric(table, symbols, "number", aliases)
+    taken = [*symbols, *(find_axes(table) or ())[:2]]
+    named = [
+        column
+        for column, header in enumerate(table.columns)
+        if column not in taken and set(called) & set(words.words_in(header))
+    ]
+    if len(named) == 1 and table.is_numeric(named[0]):
+        return named[0]
+    return only_numeric(table, taken, called[0], called)
+
+
+def _group_column(table: Table, symbols: Sequence[int]) -> int:
+    if (column := table.find(*words.GROUP_NAMES)) is not None and column not in symbols:
+        return column
     others = [c for c in range(len(table.columns)) if c not in symbols]
     others = [c for c in others if c or not words.is_nameless(table.columns[c])]
     if len(others) != 1:

@@ -6,9 +6,21 @@ from collections.abc import Sequence
 
 from stringbound.kit.output import printable
 
-X_NAMES = ("x", "lon", "long", "lng", "longitude", "easting")
-Y_NAMES = ("y", "lat", "latitude", "northing")
-NUMBER_NAMES = ("cost", "costs", "price", "quota", "limit", "max", "weight", "value")
+LONLAT_NAMES = (
+    ("lon", "longitude", "long", "lng", "decimal longitude"),
+    ("lat", "latitude", "decimal latitude"),
+)
+PLANE_NAMES = (
+    ("x", "easting", "east", "x coord", "x coordinate", "coord x", "point x", "utm x"),
+    ("y", "northing", "north", "y coord", "y coordinate", "coord y", "point y", "utm y"),
+)
+X_NAMES, Y_NAMES = (a + b for a, b in zip(PLANE_NAMES, LONLAT_NAMES, strict=True))
+#: Names of coordinates that may as well be ids.
+COMPASS = ("east", "north")
+WEIGHT_NAMES = ("weight", "weights", "demand", "mass", "population", "pop", "importance")
+COST_NAMES = ("cost", "costs", "price")
+QUOTA_NAMES = ("quota", "limit", "max")
+NUMBER_NAMES = (*COST_NAMES, *QUOTA_NAMES, "weight", "value")
 GROUP_NAMES = ("group", "groups", "category", "class", "type", "kind", "region", "zone", "team")
 
 _THING = (
@@ -19,13 +31,18 @@ _THING = (
 _ID = "id|name|label|key|code|index|no|nr"
 _ID_HEADER = re.compile(rf"(?:{_THING})s?(?:{_ID}|number)?|(?:{_ID})s?|from|to|fid|geoid|#")
 _ID_SUFFIX = re.compile(r".+[ _.](?:id|name)", re.IGNORECASE)
-_OTHER_HEADERS = {*X_NAMES, *Y_NAMES, *NUMBER_NAMES, *GROUP_NAMES}
+_OTHER_HEADERS = {*X_NAMES, *Y_NAMES, *NUMBER_NAMES, *GROUP_NAMES} - {*COMPASS}
 _OTHER_HEADERS |= {"order", "gain", "fixed", "forbidden", "solution", "string"}
 
 
 def fold(header: str) -> str:
     """A header without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def words_in(header: str) -> list[str]:
+    """The words of a header such as store_lat, Build cost or buildCost, in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).casefold())
 
 
 def is_nameless(header: str) -> bool:

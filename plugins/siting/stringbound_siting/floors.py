@@ -7,6 +7,7 @@ rounding the factors and their product can add, so the product is never above th
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,12 +40,17 @@ class Floors:
         self._right[width + 1] = self._norms[1] * ((1 - self._slack) / scale)
         self._factor, self._root, self._scale = factor, root, scale
         self._unit = scale**0.5 if root else scale * factor
-        self.rows = max(BLOCK // 2 // len(clients), 32)
+        # A product of narrow factors is bound by memory, so its block should fit the cache.
+        self.rows = max(BLOCK // 2 // len(clients), min(width, 32))
         self._widest = np.inf
+        # A maximum against a row is several times quicker than against a scalar.
+        self._zeros = np.zeros(len(clients), np.float32)
 
     def _compute(self, sites: Any) -> Singles:
         floors: Singles = self._left[sites] @ self._right
-        return np.sqrt(np.maximum(floors, 0, out=floors), out=floors) if self._root else floors
+        if self._root:
+            np.sqrt(np.maximum(floors, self._zeros, out=floors), out=floors)
+        return floors
 
     @functools.cached_property
     def _stored(self) -> Singles | None:
@@ -57,6 +63,14 @@ class Floors:
     def block(self, sites: Indices) -> Singles:
         return self._compute(sites) if self._stored is None else self._stored.take(sites, axis=0)
 
+    def maybe_below(self, levels: Floats) -> Callable[[Indices], Indices]:
+        """A test of which cells of these sites' rows could be below their client's level."""
+        raised = self.raised(levels)
+        if self.are_stored or not self._root:
+            return lambda sites: np.flatnonzero(self.block(sites) < raised)
+        squared = np.minimum(raised, 1e12) ** 2 + 1e-30
+        return lambda sites: np.flatnonzero(self._left[sites] @ self._right < squared)
+
     def raised(self, levels: Floats) -> Singles:
         """Levels in the floors' unit, rounded up."""
         return np.asarray(np.minimum(levels * ((1 + self._slack) / self._unit), 1e25), np.float32)
@@ -66,7 +80,6 @@ class Floors:
         shares = np.maximum(weights / heaviest, 1e-20 * (weights > 0)).astype(np.float32)
         # A sum of n terms of one sign is off by at most n roundings, in any order.
         unit = self._unit * heaviest * (1 + _SINGLE) ** (len(weights) + 8)
-        zeros = np.zeros(len(weights), np.float32)
         # With the levels in its last row, the product itself is each pair's saving.
         folded = None if self._root or self._stored is not None else -self._right
 
@@ -89,7 +102,7 @@ class Floors:
                     np.subtract(raised, block, out=block)
                 else:
                     block = self._left[sites[some]] @ folded
-                savings[some] = np.maximum(block, zeros, out=block) @ shares
+                savings[some] = np.maximum(block, self._zeros, out=block) @ shares
             return savings * unit
 
         return screen

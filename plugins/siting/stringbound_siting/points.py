@@ -99,9 +99,9 @@ class Points(Full):
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         if (floors := self._floors) is None:
             return super().pairs(sites, below)
-        raised, parts = floors.raised(below), []
+        maybe_below, parts = floors.maybe_below(below), []
         for some in blocks(len(sites), floors.rows):
-            maybe = np.flatnonzero(floors.block(sites[some]) < raised)
+            maybe = maybe_below(sites[some])
             rows, clients = np.divmod(maybe, self.clients)
             if len(maybe) > len(sites[some]) * self.clients // 6:
                 distances = self.block(sites[some]).ravel()[maybe]

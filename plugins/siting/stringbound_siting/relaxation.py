@@ -37,14 +37,14 @@ class Prices(sb.Relaxation):
                 self.pairs.near = self.pairs.near.astype(np.intp)
         self.low, self.high = self.pairs.nearest(caps) * self._scale, caps * self._scale
         self._caps = caps
-        self.start = (
-            levels[0] + (0.5 if self.smooth else 0.25) * (np.minimum(levels[1], caps) - levels[0])
-        ) * self._scale
+        self.start = (levels[0] + 0.5 * (np.minimum(levels[1], caps) - levels[0])) * self._scale
 
         size = len(self.pairs.near) + 20 * len(caps)
         scanned = len(self.pairs.near) * 10 if self.smooth else model.distances.sites * len(caps)
-        self.steps = int(np.clip(_WORK / size, *_STEPS)) // (2 if self.smooth else 1)
-        self.restarts = int(np.clip(2e7 / (scanned + 2000 * len(string)), 1, 12))
+        self.steps = int(np.clip(max(_WORK, 4 * scanned * (not self.smooth)) / size, *_STEPS)) // (
+            2 if self.smooth else 1
+        )
+        self.restarts = int(np.clip(2e7 / (scanned + 2000 * len(string)), scanned < 5e8, 12))
         cost, whole = float(model.weights @ levels[0]), float(model.weights @ base)
         # On a small problem the limit is worth closing; on a large one, to a part in a thousand.
         self.tolerance = 0.0 if size < 500_000 else 1e-3 * (whole - cost if self.smooth else cost)

@@ -22,6 +22,7 @@ _SPECS = {
 _NEEDED = ("ground_set", "objective")
 # An unmarked function with the name of any other hook may well be the author's own helper.
 _BASIC = (*_NEEDED, "is_feasible", "constraints", "properties")
+_DATA = (type(None), bool, int, float, str, list, tuple, dict)
 
 
 @contextlib.contextmanager
@@ -41,8 +42,10 @@ def failure(where: str, error: BaseException) -> PluginError:
 
 class _Manager(pluggy.PluginManager):
     def parse_hookimpl_opts(self, plugin: Any, name: str) -> Any:
-        # Most of an object's names are Python's own, and inspecting them would take milliseconds.
-        options = None if name.startswith("__") else super().parse_hookimpl_opts(plugin, name)
+        # Most of an object's names are Python's own or data, and inspecting them is slow.
+        if name.startswith("__") or type(getattr(plugin, "__dict__", {}).get(name, len)) in _DATA:
+            return None
+        options = super().parse_hookimpl_opts(plugin, name)
         if options is not None and name not in _SPECS and not options.get("specname"):
             # A hook that is kept under another name, as when one problem wraps another, is no typo.
             return None if getattr(plugin, name).__name__ in _SPECS else options

@@ -118,8 +118,11 @@ class Problem:
 
     @property
     def noise(self) -> float:
-        """How far round-off may move one gain. It grows with the objective before the shift."""
-        return _ROUND_OFF * (abs(self.baseline) + self.scale) + self.gain_error
+        """How far round-off may move one gain. It grows with the objective before the shift.
+
+        A state's error counts twice: in a prefix's value, and in the gains after it.
+        """
+        return _ROUND_OFF * (abs(self.baseline) + self.scale) + 2 * self.gain_error
 
     @property
     def margin(self) -> float:

@@ -17,7 +17,7 @@ _FEW = 20
 #: Batches of plain evaluations. They do not depend on the workers, so neither does the result.
 _PLAIN_BATCHES = (4, 32)
 #: Lazy steps look among this many leaders first, and so seldom at the whole ground set.
-_LEADERS = 512
+_LEADERS = 256
 
 
 def laziness_pays(cursor: Cursor) -> bool:
@@ -187,7 +187,10 @@ class Picker:
             if error and merits[at] < floor + 2 * error:
                 at = self._confirm(indices, merits, floor - 2 * error, floor + 2 * error)
         index = int(indices[at])
-        return index, self.cursor.gain(index) if error else float(gains[at])
+        # The state's error is in every limit's margin, but should not show in a gain's digits.
+        return index, self.cursor.gain(index) if error > 1e-13 * abs(gains[at]) else float(
+            gains[at]
+        )
 
     def _confirm(self, indices: Indices, merits: Floats, maybe: float, surely: float) -> np.intp:
         """Settle by exact gains a tie that the state's error leaves in doubt."""

@@ -100,7 +100,7 @@ class LatticeSites(Sequence[tuple[float, float]]):
             return self._symbols(self.cells[index])
         if self._whole and not self._frame:
             lattice = self.lattice
-            x, y = divmod(int(self.cells[index]), lattice.shape[1])
+            x, y = divmod(self.cells.item(index), lattice.shape[1])
             step = int(lattice.spacing)
             return (x + lattice.first[0]) * step, (y + lattice.first[1]) * step
         return self._symbols(self.cells[[index]])[0]

@@ -177,7 +177,7 @@ class RunningSavings:
         self._rows = min(max(BLOCK // 2 // matrix.shape[1], 8), 64)
         self._error = (self._rows + 4) * float(np.finfo(matrix.dtype).eps)
         self._savings, self._levels = np.zeros(matrix.shape[1]), np.zeros(len(matrix), matrix.dtype)
-        self._zeros, self._fresh = np.zeros(matrix.shape[1], matrix.dtype), False
+        self._fresh = False
 
     def __call__(self, levels: NDArray[Any], sites: Indices) -> Floats:
         changed = (levels != self._levels).nonzero()[0]
@@ -194,18 +194,22 @@ class RunningSavings:
         total = np.zeros(len(self._savings))
         for some in blocks(len(clients), self._rows):
             rows = clients[some]
-            block, tops = self._matrix[rows], high[rows, None]
+            block = self._matrix[rows]
+            # On short rows, NumPy is quicker to fill an array than to broadcast a column.
+            edge = np.empty_like(block)
             if low is not None:
-                np.maximum(block, low[rows, None], out=block)
-            np.subtract(tops, block, out=block)
-            total += self._weights[rows] @ np.maximum(block, self._zeros, out=block)
+                edge[:] = low[rows, None]
+                np.maximum(block, edge, out=block)
+            edge[:] = high[rows, None]
+            edge -= np.minimum(block, edge, out=block)
+            total += self._weights[rows] @ edge
         return total
 
 
 class Sparse(Distances):
     """Each site's clients lie between two of `starts`. Without `distances`, all are 0."""
 
-    batch = 48
+    batch = 40
 
     def __init__(self, starts: Any, near: Any, distances: Floats | None, clients: int) -> None:
         self._starts, self.near, self.distances = starts, near, distances
@@ -252,11 +256,23 @@ class Sparse(Distances):
         if len(sites) > max(self.sites // 4, 32):
             return self.all_savings(levels, weights)[sites]
         rows, entries = self._entries(sites)
-        near = self.near.take(entries).astype(np.intp, copy=False)
-        saved = levels.take(near)
-        if self.distances is not None:
-            saved = np.maximum(saved - self.distances[entries], 0.0)
-        return np.bincount(rows, saved * weights.take(near), len(sites)).astype(float, copy=False)
+        near = self.near[entries].astype(np.intp, copy=False)
+        saved = levels[near] - (0.0 if self.distances is None else self.distances[entries])
+        return np.bincount(rows, saved.clip(0) * weights[near], len(sites)).astype(float)
+
+    def sums(self, values: Floats, sites: Indices) -> Floats:
+        """For each site, the sum of its clients' values: the quick way to coverage's gains."""
+        if len(sites) > max(self.sites // 4, 32):
+            return np.asarray(self.members @ values)[sites]
+        firsts = self._starts.take(sites)
+        lengths = self._starts.take(sites + 1) - firsts
+        if not lengths.all() or not len(sites):  # `reduceat` cannot make an empty sum.
+            rows, entries = self._entries(sites)
+            return np.bincount(rows, values[self.near[entries]], len(sites)).astype(float)
+        offsets = lengths.cumsum() - lengths
+        entries = (firsts - offsets).repeat(lengths)
+        entries += np.arange(len(entries))
+        return np.asarray(np.add.reduceat(values.take(self.near.take(entries)), offsets))
 
     def lower(self, levels: Floats, sites: Sequence[int]) -> None:
         if len(sites) == 1:

@@ -174,3 +174,24 @@ class Service(sb.Gains):
         changes += saved
         changes -= self._losses[string, None]
         return changes
+
+
+class Covering(Service):
+    """The same for plain sets, with the weight that is still uncovered kept ready for gains."""
+
+    def __init__(self, model: Model, sets: Sparse) -> None:
+        super().__init__(model)
+        self._sets, self._uncovered = sets, model.weights * model.unserved
+
+    def gains(self, indices: Indices) -> Floats:
+        return self._sets.sums(self._uncovered, indices)
+
+    def push(self, index: int) -> None:
+        super().push(index)
+        self._sets.lower(self._uncovered, [index])
+
+    def remove(self, index: int) -> bool:
+        super().remove(index)
+        near = self._sets.row(index)[0]
+        self._uncovered[near] = self._model.weights[near] * self._levels[near]
+        return True

@@ -12,8 +12,8 @@ import numpy as np
 
 import stringbound as sb
 from stringbound.kit import geo, tables
-from stringbound_siting.distances import Floats, Indices
-from stringbound_siting.model import Model, Service
+from stringbound_siting.distances import Floats, Indices, Sparse
+from stringbound_siting.model import Covering, Model, Service
 
 _METRICS = ("euclidean", "sqeuclidean", "manhattan", "cosine")
 
@@ -102,6 +102,9 @@ class Siting:
 
     @sb.hookimpl
     def gain_state(self) -> sb.Gains:
+        sets = self._model.distances
+        if isinstance(sets, Sparse) and sets.distances is None:
+            return Covering(self._model, sets)
         return Service(self._model)
 
     @sb.hookimpl

@@ -40,10 +40,13 @@ def _prepare(make: Callable[[], Any]) -> None:
     _work = make()
 
 
-def _once(solve: Callable[[Any], Any]) -> Measured:
-    start = time.perf_counter()
-    answer = solve(_work)
-    return Measured(time.perf_counter() - start, _peak_megabytes(), answer)
+def _turn(solve: Callable[[Any], Any]) -> Measured:
+    times: list[float] = []
+    while sum(times) < 0.3:
+        start = time.perf_counter()
+        answer = solve(_work)
+        times.append(time.perf_counter() - start)
+    return Measured(statistics.median(times), _peak_megabytes(), answer)
 
 
 def _peak_megabytes() -> float:
@@ -56,8 +59,9 @@ def _peak_megabytes() -> float:
 def race(make: Callable[[], Any], **contenders: Callable[[Any], Any]) -> dict[str, Measured]:
     """Each contender's median time on the data that `make` gives.
 
-    They take turns, so that a busy moment slows them all. A first run pays for imports and is
-    dropped, unless it took over 20 s. Then come at least 3 runs, and up to 21 within 3 s.
+    They take turns, so that a busy moment slows them all, and a turn repeats a run for 0.3 s. The
+    first turn pays for imports and is dropped, unless it took over 20 s. Then come at least 3
+    turns, and up to 9 while they are short.
     """
     runs: dict[str, list[Measured]] = {name: [] for name in contenders}
     with contextlib.ExitStack() as stack:
@@ -66,11 +70,11 @@ def race(make: Callable[[], Any], **contenders: Callable[[Any], Any]) -> dict[st
             name: stack.enter_context(ProcessPoolExecutor(1, context, _prepare, (make,)))
             for name in contenders
         }
-        for _ in range(22):
+        for _ in range(10):
             for name, done in runs.items():
                 slow = done and done[0].seconds > 20
                 if not (slow or (len(done) > 3 and sum(run.seconds for run in done[1:]) > 3)):
-                    done.append(pools[name].submit(_once, contenders[name]).result())
+                    done.append(pools[name].submit(_turn, contenders[name]).result())
     return {
         name: done[-1]._replace(seconds=statistics.median(run.seconds for run in done[1:] or done))
         for name, done in runs.items()

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import array
+import functools
 import math
+import struct
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from stringbound.arrays import Floats, Indices, String
 from stringbound.errors import PluginError
 from stringbound.hooks import failure
-from stringbound.progress import Clock
+from stringbound.progress import Clock, OutOfTime
 from stringbound.symbols import Symbols
 from stringbound.wording import brief
 
@@ -32,16 +33,19 @@ class Objective:
 
     def __call__(self, head: tuple[Any, ...], tails: Sequence[tuple[Any, ...]]) -> Floats:
         """The values of `head` followed by each tail."""
-        answers: list[Any] = []
+        function, waiting = self._function, iter(tails)
         try:
-            answers.extend(map(self._function, map(head.__add__, tails)))
+            answers = [function(head + tail) for tail in waiting]
+        except OutOfTime:
+            raise
         except (Exception, SystemExit) as error:
-            raise failure(self._where(head + tails[len(answers)]), error) from error
+            tail = tails[len(tails) - len(list(waiting)) - 1]
+            raise failure(self._where(head + tail), error) from error
         try:
-            values = np.frombuffer(array.array("d", answers))
+            values = np.frombuffer(struct.pack(f"{len(answers)}d", *answers))
             if np.isfinite(values).all():
                 return values
-        except (TypeError, ValueError, OverflowError):
+        except (struct.error, TypeError, ValueError, OverflowError):
             pass
         at = next(at for at, answer in enumerate(answers) if not _is_finite(answer))
         where = self._where(head + tails[at])
@@ -68,10 +72,13 @@ class Evaluator:
         #: Values asked for, and gains that a vectorised state gave.
         self.count = 0
         self._symbols, self._fixed, self._clock = symbols, fixed, clock
-        self._tails: list[tuple[Any]] = []
         # Values by their string's last symbol: arrays where many share a prefix, else dicts.
         self._rows: dict[String, Floats] = {}
         self._strays: dict[String, dict[int, float]] = {}
+
+    @functools.cached_property
+    def _tails(self) -> Any:
+        return np.fromiter(zip(self._symbols.items), object, self._symbols.size)
 
     def baseline(self) -> float:
         return float(self._compute([()], patient=True)[0])
@@ -88,10 +95,9 @@ class Evaluator:
         if len(new := indices[np.isnan(row[indices])]):
             if self.workers or self.cache or self._clock.limited:
                 row[new] = self._compute([(*prefix, index) for index in new.tolist()])
-            else:  # With nothing to do between evaluations, the loop can run in C.
-                tails = self._tails = self._tails or [(symbol,) for symbol in self._symbols.items]
+            else:  # With nothing to do between evaluations, the loop can be bare.
                 head = self._symbols.spell(self._fixed + prefix)
-                row[new] = self.objective(head, list(map(tails.__getitem__, new.tolist())))
+                row[new] = self.objective(head, self._tails[new].tolist())
             self.count += len(new)
         return row[indices]
 
@@ -131,5 +137,6 @@ class Evaluator:
         else:
             for at, place in enumerate(missing):
                 clock.check()
-                arrived(at, self.objective(self._symbols.spell(keys[place]), [()]))
+                with clock.watching():
+                    arrived(at, self.objective(self._symbols.spell(keys[place]), [()]))
         return values

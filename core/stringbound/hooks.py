@@ -66,6 +66,11 @@ class Hooks:
             if not self.has(name):
                 raise PluginError(f"{self.name} has no {name} hook, which every problem needs.")
 
+    def close(self) -> None:
+        """Let go of the plugins, whose data pluggy's reference cycles would keep in memory."""
+        for plugin in self._manager.get_plugins():
+            self._manager.unregister(plugin)
+
     def register(self, plugin: object) -> None:
         who = origin(plugin)[0]
         if isinstance(plugin, type):

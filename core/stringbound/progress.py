@@ -37,6 +37,15 @@ class Clock:
         report_progress(label, done, total)
         self.check()
 
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """Let a plugin's long work end at its next report of progress, once time is up."""
+        token = _clock.set(self)
+        try:
+            yield
+        finally:
+            _clock.reset(token)
+
 
 class _Bar(threading.Thread):
     def __init__(self) -> None:
@@ -71,10 +80,17 @@ class _Bar(threading.Thread):
 
 
 _bar: contextvars.ContextVar[_Bar | None] = contextvars.ContextVar("bar", default=None)
+_clock: contextvars.ContextVar[Clock | None] = contextvars.ContextVar("clock", default=None)
 
 
 def report_progress(label: str, done: float = 0, total: float | None = None) -> None:
-    """Say how far some long work has come. It shows only if the caller asked for progress."""
+    """Say how far some long work has come. It shows only if the caller asked for progress.
+
+    Inside a search this is also where the time limit takes effect, by an exception that the core
+    catches.
+    """
+    if clock := _clock.get():
+        clock.check()
     if bar := _bar.get():
         bar.latest = (label, done, total)
 

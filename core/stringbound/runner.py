@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 EFFORTS = ("quick", "normal", "exact")
+#: Seconds, after a stop, for each of the last touches to a vectorised problem's best string.
+_GRACE = 0.2
 
 
 def run(
@@ -67,7 +69,7 @@ def run(
         view = Problem(Hooks(plugin, plugins), horizon, constraints, fixed, forbidden)
         ledger = Ledger(view, bounds, effort)
         given = None if _given is None else _checked_solution(view, _given)
-        with _costly(view, plugin, executor, cache):
+        with _costly(view, plugin, executor, cache), contextlib.closing(view.hooks):
             view.clock.start(time_limit)
             view.baseline, view.full_cost = view.evaluator.baseline(), view.cost(())
             if given is not None:
@@ -81,7 +83,7 @@ def _search(
     trace: Trace, ledger: Ledger, given: String | None, effort: str
 ) -> tuple[Incumbent, str | None]:
     problem, stops = trace.problem, list[str]()
-    with _stoppable(stops):
+    with _stoppable(stops), problem.clock.watching():
         mixing = ledger.asks("prefix_mix") or (effort != "quick" and ledger.wants("prefix_mix"))
         greedy(trace, eager=ledger.asks("stepwise"), keep_cuts=mixing)
     settle_value(trace)
@@ -92,7 +94,7 @@ def _search(
     if given is not None:
         best.offer(given, "given")
     if not stops:
-        with _stoppable(stops):
+        with _stoppable(stops), problem.clock.watching():
             if (costs := relative_costs(problem)) is not None:
                 best.offer(complete(Cursor(problem), costs), "greedy by gain per cost")
             ledger.estimate(trace, costly=True)
@@ -101,12 +103,14 @@ def _search(
 
                 spare = 3 * greedy_count - problem.evaluator.count
                 Closer(trace, best, ledger, effort).close(spare)
-    if problem.vectorised:  # What is left takes no longer than a step or two.
-        problem.clock.start(None)
     if best.string != trace.string and (problem.vectorised or not stops):
-        with _stoppable(stops):
-            best.put_in_order()
-            best.measure_increments()
+        for finish in (best.put_in_order, best.measure_increments):
+            if stops and problem.vectorised:
+                problem.clock.start(_GRACE)
+            with _stoppable(stops):
+                finish()
+            if stops and not problem.vectorised:
+                break
     return best, next(iter(stops), None)
 
 

@@ -67,3 +67,13 @@ def test_a_search_that_cannot_end_stops_at_the_time_limit():
 def test_a_senseless_time_limit_is_refused(seconds):
     with pytest.raises(sb.StringboundError, match="time limit"):
         sb.run(additive(a=1), 1, time_limit=seconds)
+
+
+def test_a_plugins_long_work_ends_at_its_next_report_of_progress():
+    def objective(string):
+        while len(string) == 2:
+            sb.report_progress("Simulating")
+        return len(string)
+
+    result = sb.run(Plain("ab", objective), 2, time_limit=0.3)
+    assert (result.stopped, result.best.string) == ("time limit", ("a",))

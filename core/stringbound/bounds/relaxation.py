@@ -12,13 +12,14 @@ from stringbound.bounds.smooth import QuasiNewton, SoftSum
 from stringbound.errors import PluginError
 from stringbound.hooks import blaming
 from stringbound.linear import Choice, best_sum
+from stringbound.progress import Clock, OutOfTime
 from stringbound.protocols import Relaxation
 from stringbound.search.incumbent import Incumbent
 from stringbound.search.swaps import anneal_set, improve_set, swaps_sets
 
 #: How much the best sum is smoothed in each stage, as shares of one symbol's average gain.
 _TEMPERATURES = (2e-2, 5e-3, 1e-3, 3e-4)
-_FIRST_STEPS = 12
+_FIRST_STEPS, _PROOF_STEPS = 12, 25
 
 
 class Tuner:
@@ -29,7 +30,7 @@ class Tuner:
         self._where = f"{self._problem.name}: the relaxation"
         self._lowest = self._elsewhere = math.inf
         self._rough: tuple[float, Floats] | None = None
-        self._steps = 0
+        self._steps, self._pace = 0, 0.0
         self.parameters = np.clip(relaxation.start, relaxation.low, relaxation.high)
         #: The proven cut at the best parameters, measured from the baseline, and its limit.
         self.cut: tuple[float, Floats] | None = None
@@ -42,7 +43,8 @@ class Tuner:
             if not self._close_enough():
                 self._follow_smoothly() if self.relaxation.smooth else self._follow_subgradients()
         finally:
-            constant, weights = self._checked("cut", self.parameters)
+            with Clock().watching():  # The proof is finished whatever the time.
+                constant, weights = self._checked("cut", self.parameters)
             constant += self._problem.noise
             # A weight is a long sum, which a plugin may not have added up pairwise.
             self.cut = constant, weights + 1e-13 * np.abs(weights)
@@ -85,8 +87,14 @@ class Tuner:
 
     def _try(self, parameters: Floats) -> tuple[float, Floats, Choice]:
         self._steps += 1
+        # The proof at the end takes several steps' time, which must fit in the limit too.
+        if self._problem.clock.seconds_left() < _PROOF_STEPS * self._pace - 0.3:
+            raise OutOfTime
         self._problem.clock.tick("Tightening the limit", self._steps, self.relaxation.steps)
+        before = self._problem.clock.seconds_left()
         constant, weights = self._checked("rough_cut", parameters)
+        if self._problem.clock.limited:
+            self._pace = before - self._problem.clock.seconds_left()
         choice = best_sum(self._problem.rules, weights)
         if constant + choice.total < self._lowest:
             self._lowest, self.parameters = constant + choice.total, parameters

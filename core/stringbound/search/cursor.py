@@ -12,6 +12,7 @@ from stringbound.arrays import Floats, Indices
 from stringbound.errors import PluginError, StringboundError
 from stringbound.hooks import failure
 from stringbound.problem import Problem
+from stringbound.progress import OutOfTime
 
 
 class Cursor:
@@ -77,7 +78,7 @@ class Cursor:
         function = getattr(self.state, method, None)
         try:
             return function(*arguments) if function else None
-        except (StringboundError, MemoryError):
+        except (StringboundError, OutOfTime, MemoryError):
             raise
         except Exception as error:
             raise failure(self._where(method), error) from error

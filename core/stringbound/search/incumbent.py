@@ -72,6 +72,7 @@ class Incumbent:
         picker = Picker(cursor, laziness_pays(cursor))
         left = np.bincount(string, minlength=problem.symbols.size)
         for _ in string:
+            problem.clock.check()
             if not (mask := problem.mask(cursor.string, left > 0)).any():
                 return
             index, gain = picker.pick(mask)

@@ -13,7 +13,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stringbound_siting.distances import BLOCK, Floats, Indices, RunningSavings, Screen, blocks
+from stringbound_siting.dense import RunningSavings
+from stringbound_siting.distances import BLOCK, Floats, Indices, Screen, blocks
 
 Singles: TypeAlias = NDArray[np.float32]
 

@@ -11,7 +11,8 @@ import numpy as np
 
 import stringbound as sb
 from stringbound.kit.tables import read_text
-from stringbound_siting.distances import Dense, Floats, Sparse
+from stringbound_siting.dense import Dense
+from stringbound_siting.distances import Floats, Sparse
 
 #: The shortest paths between this many nodes take 1.8 GB.
 _MOST_NODES = 15_000

@@ -1,0 +1,75 @@
+"""Distances in a whole matrix, and savings kept up to date from it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stringbound_siting.distances import BLOCK, Floats, Full, Indices, Screen, blocks
+
+
+class Dense(Full):
+    """A matrix with a row for each client. It may be the caller's own, so it is only read."""
+
+    batch = 4096
+
+    def __init__(self, matrix: Floats) -> None:
+        self._matrix = matrix
+        self.clients, self.sites = matrix.shape
+
+    def block(self, sites: Indices, clients: Indices | None = None) -> Floats:
+        return np.asarray(
+            self._matrix[slice(None) if clients is None else clients[:, None], sites].T
+        )
+
+    def largest(self) -> float:
+        parts = (self._matrix[some] for some in blocks(self.clients, BLOCK // self.sites))
+        return max(float(part.max(where=part < np.inf, initial=0.0)) for part in parts)
+
+    def nearest(self, start: Floats) -> Floats:
+        return np.asarray(np.minimum(self._matrix.min(axis=1), start))
+
+    def screen(self, weights: Floats) -> Screen:
+        return RunningSavings(self._matrix, weights)
+
+
+class RunningSavings:
+    """A screen that keeps every site's saving, and updates it from the clients that have changed.
+
+    The matrix has a row for each client, in any precision, and so have the levels and weights.
+    """
+
+    def __init__(self, matrix: NDArray[Any], weights: NDArray[Any]) -> None:
+        self._matrix, self._weights = matrix, weights
+        self._rows = min(max(BLOCK // 2 // matrix.shape[1], 8), 64)
+        self._error = (self._rows + 4) * float(np.finfo(matrix.dtype).eps)
+        self._savings, self._levels = np.zeros(matrix.shape[1]), np.zeros(len(matrix), matrix.dtype)
+        self._fresh = False
+
+    def __call__(self, levels: NDArray[Any], sites: Indices) -> Floats:
+        changed = (levels != self._levels).nonzero()[0]
+        if not self._fresh or 2 * len(changed) > len(levels) or (levels > self._levels).any():
+            # Starting over is no slower, and sheds the allowance for earlier round-off.
+            self._savings = self._sum(np.arange(len(levels)), levels, None) * (1 + self._error)
+        elif len(changed):
+            self._savings -= self._sum(changed, self._levels, levels) * (1 - self._error)
+        self._levels, self._fresh = levels.copy(), True
+        return self._savings[sites]
+
+    def _sum(self, clients: Indices, high: NDArray[Any], low: NDArray[Any] | None) -> Floats:
+        """What each site saves these clients below `high`, but not below `low`."""
+        total = np.zeros(len(self._savings))
+        for some in blocks(len(clients), self._rows):
+            rows = clients[some]
+            block = self._matrix[rows]
+            # On short rows, NumPy is quicker to fill an array than to broadcast a column.
+            edge = np.empty_like(block)
+            if low is not None:
+                edge[:] = low[rows, None]
+                np.maximum(block, edge, out=block)
+            edge[:] = high[rows, None]
+            edge -= np.minimum(block, edge, out=block)
+            total += self._weights[rows] @ edge
+        return total

@@ -28,7 +28,11 @@ class Scene:
     """Sites and events in one plane. Either may be a lattice, or the user's own points."""
 
     def __init__(self, options: SensorCoverage) -> None:
-        self._options = options
+        # The options are not kept: that cycle would hold a large lattice in memory after its run.
+        self._decay, self._ramp = (
+            options.decay,
+            not options.has_own_events and options.mass == "ramp",
+        )
         self.reach = math.inf if options.range is None else options.range
         self.layers: Layers | None = None
         if options.has_layers:
@@ -48,7 +52,7 @@ class Scene:
 
         self.lattice: Lattice | None = None
         if not (self.own_sites and self.own_events):
-            self._lay_lattice()
+            self._lay_lattice(options)
         self.symbols: Sequence[Any]
         if self.own_sites:
             self.symbols = self.own_sites.ids
@@ -58,8 +62,8 @@ class Scene:
             self.symbols = LatticeSites(self.lattice, self._cells, layers.frame if layers else None)
         self._describe()
 
-    def _lay_lattice(self) -> None:
-        options, layers = self._options, self.layers
+    def _lay_lattice(self, options: SensorCoverage) -> None:
+        layers = self.layers
         region, box = (layers.region, layers.box) if layers else (None, None)
         spacing = options.spacing
         if box is None:
@@ -102,14 +106,9 @@ class Scene:
             if self.own_sites
             else f"The certificate is about this lattice: {sites}{spacing}."
         )
-        if (
-            lattice
-            and not self.own_events
-            and self.crs
-            and self._options.decay * lattice.spacing > 3
-        ):
+        if lattice and not self.own_events and self.crs and self._decay * lattice.spacing > 3:
             self.notes.append(
-                f"At a decay of {self._options.decay:g} a metre, a sensor hardly sees the next "
+                f"At a decay of {self._decay:g} a metre, a sensor hardly sees the next "
                 "lattice point. Lower --decay or --spacing."
             )
 
@@ -127,7 +126,7 @@ class Scene:
 
     def _lattice_mass(self) -> Floats:
         assert self.lattice
-        if self._options.mass != "ramp":
+        if not self._ramp:
             return self.event_cells.astype(float)
         (x, y), (west, south, east, north) = self.lattice.axes(), self._box
         ramp = np.maximum((x - west) + (y - south), 0) / ((east - west + north - south) or 1)
@@ -135,7 +134,7 @@ class Scene:
 
     @functools.cached_property
     def form(self) -> Form:
-        decay, lattice = self._options.decay, self.lattice
+        decay, lattice = self._decay, self.lattice
         if self.own_events:
             events, mass = self.own_events.xy, self.own_events.weights
         else:

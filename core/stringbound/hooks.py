@@ -68,8 +68,8 @@ class Hooks:
 
     def close(self) -> None:
         """Let go of the plugins, whose data pluggy's reference cycles would keep in memory."""
-        for plugin in self._manager.get_plugins():
-            self._manager.unregister(plugin)
+        for name, _ in self._manager.list_name_plugin():
+            self._manager.unregister(name=name)
 
     def register(self, plugin: object) -> None:
         who = origin(plugin)[0]

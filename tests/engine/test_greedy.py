@@ -1,4 +1,6 @@
+import gc
 import random
+import weakref
 
 import numpy as np
 import pytest
@@ -150,3 +152,17 @@ def test_a_callers_own_bound_is_judged_by_its_needs_and_can_be_selected():
     assert sb.run(Bare(), 2, plugins=[mine]).bounds["mine"].status == "assumed"
     with pytest.raises(sb.StringboundError, match="Did you mean 'mine'"):
         sb.run(Bare(), 2, plugins=[mine], bounds=["mime"])
+
+
+def test_a_run_lets_go_of_its_problem_even_an_unhashable_one():
+    class Unhashable(Bare):
+        __hash__ = None
+
+    watch = weakref.ref(problem := Unhashable())
+    gc.disable()
+    try:
+        sb.run(problem, 2)
+        del problem
+        assert watch() is None
+    finally:
+        gc.enable()

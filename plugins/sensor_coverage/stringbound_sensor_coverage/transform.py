@@ -27,20 +27,27 @@ class Transform:
     def __init__(self, shape: tuple[int, int], radii: tuple[int, int]) -> None:
         self.shape = shape
         self._by_matrices = shape[0] * shape[1] <= _SMALL and max(shape) <= 128
-        sizes = (size + radius for size, radius in zip(shape, radii, strict=True))
+        # A kernel's two farthest offsets may share a cell, since they hold the same value.
+        sizes = (
+            size + radius - (size - 1 == radius > 0)
+            for size, radius in zip(shape, radii, strict=True)
+        )
         self._matrices: dict[Any, tuple[Grid, Grid]] = {}
         self._padded = tuple(sizes if self._by_matrices else map(_smooth_size, sizes))
 
     def spectrum(self, quadrant: Grid) -> Grid:
         """A kernel's spectrum, to multiply `forward` by."""
+        quadrant = quadrant.copy()
+        for axis, period in enumerate(self._padded):
+            if period == 2 * (quadrant.shape[axis] - 1):
+                quadrant.swapaxes(0, axis)[-1] /= 2
         if self._by_matrices:
             across, up = map(_cosines, self._padded, quadrant.shape)
             return np.asarray(across @ quadrant @ up.T, dtype=quadrant.dtype)
         # An even sequence's spectrum is twice the real part of its half's, less the centre.
-        half = quadrant.copy()
-        half[1:] *= 2
-        half[:, 1:] *= 2
-        rows = self._fft.rfft(half, self._padded[1], axis=1).real
+        quadrant[1:] *= 2
+        quadrant[:, 1:] *= 2
+        rows = self._fft.rfft(quadrant, self._padded[1], axis=1).real
         return np.ascontiguousarray(self._fft.fft(rows, self._padded[0], axis=0).real)
 
     def _waves(self, dtype: np.dtype[Any]) -> tuple[Grid, Grid]:

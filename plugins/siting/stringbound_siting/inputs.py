@@ -12,7 +12,7 @@ import numpy as np
 
 import stringbound as sb
 from stringbound.kit import geo, tables
-from stringbound.kit.tables.words import is_nameless
+from stringbound.kit.tables import is_nameless
 from stringbound_siting.dense import Dense
 from stringbound_siting.distances import Distances, Floats, Sparse
 from stringbound_siting.layers import read_layers

@@ -10,7 +10,7 @@ import numpy as np
 
 import stringbound as sb
 from stringbound.kit import geo, tables
-from stringbound.kit.tables.words import fold, listed
+from stringbound.kit.tables import fold, listed
 
 
 def read_layers(options: Any, weight: str | None) -> list[geo.Points]:

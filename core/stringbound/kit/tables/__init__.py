@@ -10,7 +10,7 @@ from stringbound.kit.tables.pairs import Pairs, read_pairs
 from stringbound.kit.tables.reading import read_table
 from stringbound.kit.tables.symbols import SymbolRows, read_symbols
 from stringbound.kit.tables.table import Labels, Table
-from stringbound.kit.tables.words import WEIGHT_NAMES, X_NAMES, Y_NAMES
+from stringbound.kit.tables.words import WEIGHT_NAMES, X_NAMES, Y_NAMES, fold, is_nameless, listed
 
 __all__ = [
     "WEIGHT_NAMES",
@@ -25,7 +25,10 @@ __all__ = [
     "SymbolRows",
     "Table",
     "find_weights",
+    "fold",
+    "is_nameless",
     "join_numbers",
+    "listed",
     "read_labelled",
     "read_matrix",
     "read_pairs",

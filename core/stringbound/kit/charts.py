@@ -86,7 +86,7 @@ def _ratios(axes: Any, x: Any, results: list[Result]) -> dict[str, Any]:
     if any(result.certificate for result in results):
         ratios = [100 * r.certificate.ratio if r.certificate else np.nan for r in results]
         keys["Certificate of the best"] = axes.plot(
-            x, ratios, color=INK, lw=2.6, marker=".", zorder=3
+            x, ratios, color=INK, alpha=0.3, lw=7, marker=".", zorder=1.8
         )[0]
     size = 5 if len(x) <= 25 else 3
     for at, name in enumerate(dict.fromkeys(name for result in results for name in result.bounds)):

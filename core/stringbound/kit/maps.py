@@ -87,7 +87,8 @@ def draw_map(
     if dots is not None:
         marks = _scatter(axes, dots, value_range, sparing=raster is not None)
         coloured = marks if dots.values is not None else coloured
-        keys += _marks(axes, np.full((1, 2), np.nan), dot_noun, 22, c=_DOT, zorder=1)
+        shade = _DOT if dots.values is None else _SHADES[4]
+        keys += _marks(axes, np.full((1, 2), np.nan), dot_noun, 22, c=shade, zorder=1)
     keys += _marks(axes, missed, "Not covered", 24, marker="x", c=ACCENT, linewidths=1, zorder=5)
     keys += _marks(axes, candidates, "Candidate site", 16, marker="+", c=INK, linewidths=0.7)
     keys += _marks(axes, fixed, f"Fixed {pick_noun}", 85, marker="s", c=INK, **_on_top())

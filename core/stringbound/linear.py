@@ -171,3 +171,9 @@ def best_assignment(weights: Floats) -> tuple[String, float]:
     surplus = (weights - prices).max(axis=1, initial=0.0)
     limit = float(prices.sum() + surplus.sum()) * (1 + 1e-14)
     return tuple(map(int, chosen)), limit
+
+
+def assign_among(candidates: Indices, weights: Floats) -> tuple[String, float]:
+    """`best_assignment` on some of the symbols, by their indices in the whole ground set."""
+    chosen, limit = best_assignment(weights[candidates])
+    return tuple(candidates[list(chosen)].tolist()), limit

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
-from stringbound.arrays import Floats, Mask, String
+from stringbound.arrays import Mask
 from stringbound.bounds.grounds import SUBMODULAR_SET, Need
 from stringbound.bounds.ledger import Ledger
 from stringbound.bounds.limits import position_caps
 from stringbound.bounds.relaxation import Tuner
 from stringbound.errors import PluginError
-from stringbound.linear import best_assignment
+from stringbound.linear import assign_among
 from stringbound.protocols import Solution, Task
 from stringbound.search.exact import BranchAndBound
 from stringbound.search.incumbent import Incumbent
@@ -110,10 +111,6 @@ class Closer:
             self._settled = True
             return
 
-        def assign(weights: Floats) -> tuple[String, float]:
-            chosen, limit = best_assignment(weights[candidates])
-            return tuple(candidates[list(chosen)].tolist()), limit
-
         problem.clock.tick("Solving exactly")
         task = Task(
             length=rules.length,
@@ -128,7 +125,7 @@ class Closer:
             gap=(tuner.unrounded if tuner else self._limit()) - best.value,
             exhaustive=self._exhaustive,
             seconds_left=problem.clock.seconds_left,
-            assign=assign,
+            assign=functools.partial(assign_among, candidates),
         )
         if (solution := problem.hooks.first("solve_exactly", task=task)) is None:
             return

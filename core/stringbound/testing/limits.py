@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import random
@@ -16,7 +17,7 @@ import numpy as np
 from stringbound.arrays import Floats, String
 from stringbound.errors import PluginError
 from stringbound.hooks import blaming
-from stringbound.linear import best_assignment, best_sum
+from stringbound.linear import assign_among, best_sum
 from stringbound.progress import report_progress
 from stringbound.protocols import Relaxation, Solution, Task
 from stringbound.result import Status
@@ -158,10 +159,6 @@ def _solved_limit(subject: Subject, best: String) -> float | None:
         cut = next(_cuts(subject, family, subject.fixed))
         gap = cut.constant + best_sum(rules, cut.weights).total - subject.call(subject.fixed + best)
 
-    def assign(weights: Floats) -> tuple[String, float]:
-        chosen, limit = best_assignment(weights[candidates])
-        return tuple(candidates[list(chosen)].tolist()), limit
-
     task = Task(
         length=rules.length,
         fixed=subject.fixed,
@@ -175,7 +172,7 @@ def _solved_limit(subject: Subject, best: String) -> float | None:
         gap=max(gap, 0.0),
         exhaustive=small,
         seconds_left=lambda: deadline - time.monotonic(),
-        assign=assign,
+        assign=functools.partial(assign_among, candidates),
     )
     if (solution := subject.hooks.first("solve_exactly", task=task)) is None:
         return None

@@ -47,6 +47,11 @@ def pytest_collection_finish():
     gc.freeze()  # The collector need not walk every module and test again and again.
 
 
+@pytest.fixture
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public data sets beside the checkout."""

@@ -132,6 +132,12 @@ def spawn(*words, env=None, **settings):
     return Outcome(done.returncode, done.stdout, done.stderr)
 
 
+def file(rows, name="a.csv", encoding="utf-8", end="\n"):
+    """Write a file whose rows may be given between slashes, and return its name."""
+    Path(name).write_bytes((rows.replace(" / ", "\n").removesuffix(end) + end).encode(encoding))
+    return name
+
+
 def install(folder, name, source, entry_points):
     """Lay a distribution in a folder as an installer would. The module is called `name`."""
     info = folder / f"{name}-1.0.dist-info"

@@ -11,7 +11,7 @@ import pytest
 import stringbound as sb
 from support import COMMAND, cli, spawn
 
-pytestmark = pytest.mark.lowest
+pytestmark = [pytest.mark.lowest, pytest.mark.usefixtures("in_a_scratch_folder")]
 
 AGENTS = ("--problem", "task-scheduling")
 SENSORS = ("--problem", "sensor-coverage", "--width", 12, "--height", 9, "--mass", "ramp")
@@ -33,11 +33,6 @@ def objective(string):
     time.sleep(float(os.environ.get("PAUSE", 0)))
     return hash(string) % 1000 + 1000 * len(string)
 """
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture

@@ -13,7 +13,11 @@ import shapely
 
 from support import cli
 
-pytestmark = [pytest.mark.lowest, pytest.mark.filterwarnings("ignore:'crs' was not provided")]
+pytestmark = [
+    pytest.mark.lowest,
+    pytest.mark.filterwarnings("ignore:'crs' was not provided"),
+    pytest.mark.usefixtures("in_a_scratch_folder"),
+]
 
 DEGREES = [(-122.4131, 37.7712), (-122.4257, 37.7843), (-122.4019, 37.7931)]
 METRES = [(551_700, 4_180_600), (550_570, 4_182_050), (552_660, 4_183_040)]
@@ -25,11 +29,6 @@ ADVICE = re.compile(
     r"(?:[Gg]ive|as in|another as) ('[^']+'|\S+\.\w+:\S*[^\s.,])"
     r"|(--crs (?:EPSG:\d+|planar)|--(?:demand|mass) [\w:]+)"
 )
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def text(rows, name="a.csv", encoding="utf-8"):

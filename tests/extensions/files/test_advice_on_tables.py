@@ -11,6 +11,8 @@ import pytest
 from stringbound_files.tables import table as table_module
 from support import ROOT, cli
 
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
+
 FILES = ROOT / "extensions" / "files" / "stringbound_files"
 SITING = ROOT / "plugins" / "siting" / "stringbound_siting"
 READERS = [*FILES.glob("tables/*.py"), FILES / "symbol_rows.py", FILES / "rules.py"]
@@ -126,11 +128,6 @@ def places_that_advise():
             name = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2]
             if name and builders.fullmatch(name):
                 yield str(path), range(node.lineno, node.end_lineno + 1)
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def first_run(command, *texts):

@@ -13,22 +13,12 @@ import shapely
 
 import stringbound as sb
 from stringbound.kit import geo
-from support import cli
+from support import cli, file
 
-pytestmark = pytest.mark.lowest
+pytestmark = [pytest.mark.lowest, pytest.mark.usefixtures("in_a_scratch_folder")]
 
 PLACES = {"A": (-2.512, 54.418), "B": (-2.471, 54.447), "C": (-2.44, 54.372)}
 XY = list(map(list, PLACES.values()))
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def file(rows, name="a.csv"):
-    Path(name).write_text(rows.replace(" / ", "\n") + "\n", encoding="utf-8")
-    return name
 
 
 def table(header, row, name="a.csv"):

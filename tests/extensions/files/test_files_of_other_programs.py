@@ -13,25 +13,15 @@ import pytest
 
 import stringbound as sb
 from stringbound.kit.tables import read_table
-from support import cli
+from support import cli, file
 
-pytestmark = pytest.mark.lowest
+pytestmark = [pytest.mark.lowest, pytest.mark.usefixtures("in_a_scratch_folder")]
 
 #: Mill costs 35, Ford 48 and Ridge 76.
 WIDE = "client,Mill,Ford,Ridge / Ann,4,19,27 / Bob,9,24,16 / Cy,22,5,33"
 BODY = WIDE.partition(" / ")[2]
 #: Site 7 costs 30 and site 8 costs 12.
 PAIRS = [(1, 7, 10), (1, 8, 5), (2, 7, 20), (2, 8, 7)]
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def file(rows, name="a.csv", encoding="utf-8"):
-    Path(name).write_text(rows.replace(" / ", "\n") + "\n", encoding=encoding)
-    return name
 
 
 def locate(source, *words):

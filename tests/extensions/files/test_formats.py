@@ -22,18 +22,9 @@ import xlsxwriter
 import stringbound as sb
 from stringbound.kit import geo
 from stringbound.kit.tables import read_matrix, read_table, read_text
+from support import file
 
-pytestmark = pytest.mark.lowest
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def file(rows, name="a.csv", encoding="utf-8"):
-    Path(name).write_bytes(rows.replace(" / ", "\n").encode(encoding))
-    return name
+pytestmark = [pytest.mark.lowest, pytest.mark.usefixtures("in_a_scratch_folder")]
 
 
 def solve(**options):
@@ -58,13 +49,13 @@ def solve(**options):
     ids=range(9),
 )
 def test_unicode_is_read_as_it_is_whatever_the_flag_says(text, encoding):
-    path = file(text, encoding=encoding)
+    path = file(text, encoding=encoding, end="")
     assert read_text(path) == read_text(path, encoding="cp1250") == text
 
 
 def test_utf8_is_known_however_late_its_first_accent_comes():
     text = "Place,1\n" * 1_000_000 + "Sète,2"
-    assert read_text(file(text), encoding="cp1251").endswith("\nSète,2")
+    assert read_text(file(text, end=""), encoding="cp1251").endswith("\nSète,2")
 
 
 @pytest.mark.parametrize("plain", [0, 30_000])
@@ -88,7 +79,7 @@ def test_western_names_are_not_taken_for_chinese(names):
 
 
 def test_the_end_of_a_dos_file_is_no_cell():
-    assert read_text(file("a,b / 1,2 / \x1a")) == "a,b\n1,2\n"
+    assert read_text(file("a,b / 1,2 / \x1a", end="")) == "a,b\n1,2\n"
 
 
 @pytest.mark.parametrize(

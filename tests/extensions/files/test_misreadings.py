@@ -8,22 +8,14 @@ import pytest
 
 import stringbound as sb
 from stringbound.kit import charts, drawing, geo, tables
-from support import cli
+from support import cli, file
+
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
 
 FACILITY = ("--problem", "facility-location")
 COVER = ("--problem", "max-coverage")
 SENSORS = ("--problem", "sensor-coverage")
 TABLE = "client,A,B,C\nAnn,1,5,9\nBob,5,1,9\nCy,9,9,2\n"
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def file(text, name="a.csv"):
-    Path(name).write_text(text)
-    return name
 
 
 def solve(*words, command="run"):

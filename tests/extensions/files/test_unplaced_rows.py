@@ -11,17 +11,12 @@ import stringbound as sb
 from stringbound.kit import geo
 from support import cli
 
-pytestmark = pytest.mark.lowest
+pytestmark = [pytest.mark.lowest, pytest.mark.usefixtures("in_a_scratch_folder")]
 
 TOWN = [("Ash", 4.351, 50.846, 40), ("Elm", 4.362, 50.851, 30), ("Oak", 4.447, 50.803, 20)]
 TOWN += [("Yew", 4.452, 50.811, 10)]
 LOST = [("Box", None, None, 3), ("Fig", 4.4, None, 4)]
 IDS = [row[0] for row in TOWN]
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def frame(*more, axes=("lon", "lat")):

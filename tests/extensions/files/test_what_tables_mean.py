@@ -11,22 +11,14 @@ from scipy import sparse
 
 import stringbound as sb
 from stringbound.objectives import BestOf
-from support import ROOT, cli
+from support import ROOT, cli, file
+
+pytestmark = pytest.mark.usefixtures("in_a_scratch_folder")
 
 TOWNS = ["Aue", "Berg", "Celle", "Diez", "Ems"]
 ALONG = np.array([0, 1, 4, 11, 13])
 FAR = np.abs(ALONG[:, None] - ALONG).astype(float)
 TIMES = "client,Oak,Elm,Ash / p,1,5,9 / q,6,2,8 / r,7,4,3 / s,2,9,6"
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def file(rows, name="a.csv"):
-    Path(name).write_text(rows.replace(" / ", "\n") + "\n", encoding="utf-8")
-    return name
 
 
 def locate(distances, k=1, **options):

@@ -9,10 +9,13 @@ if TYPE_CHECKING:
     from stringbound_descriptions.describing import report_on as report_on
     from stringbound_descriptions.describing import with_notes as with_notes
     from stringbound_descriptions.figures import KEY_FIGURES as KEY_FIGURES
+    from stringbound_descriptions.figures import Measure as Measure
+    from stringbound_descriptions.figures import Standing as Standing
     from stringbound_descriptions.figures import figures_of as figures_of
+    from stringbound_descriptions.figures import given_figure as given_figure
     from stringbound_descriptions.figures import measure_of as measure_of
-    from stringbound_descriptions.figures import objective_of as objective_of
-    from stringbound_descriptions.figures import proven_bound as proven_bound
+    from stringbound_descriptions.figures import spending_of as spending_of
+    from stringbound_descriptions.figures import standing_of as standing_of
     from stringbound_descriptions.figures import with_figures as with_figures
     from stringbound_descriptions.figures import with_unit as with_unit
     from stringbound_descriptions.hooks import ask_construction as ask_construction
@@ -39,6 +42,7 @@ if TYPE_CHECKING:
     from stringbound_descriptions.wording import cause_of as cause_of
     from stringbound_descriptions.wording import in_own_words as in_own_words
     from stringbound_descriptions.wording import listed as listed
+    from stringbound_descriptions.wording import names_in as names_in
     from stringbound_descriptions.wording import shown as shown
 else:
     __getattr__, __dir__ = forward(__name__)

@@ -1,14 +1,15 @@
-"""A result's key figures, and its objective in the unit of one of them."""
+"""A result's key figures, and its objective and bound in the unit of one of them."""
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from stringbound.kit.text import number, percent
+from stringbound.kit.text import number, number_down, number_up, percent
 from stringbound.result import Result
+from stringbound.summary import optimality_caveat
 from stringbound_descriptions.records import KeyFigure, Table
 
 #: The name of the table in which a result keeps them.
@@ -25,12 +26,13 @@ class Measure(NamedTuple):
     """The objective as people read it, such as a mean distance in place of a weighted sum."""
 
     label: str
+    is_cost: bool = False
     unit: str | None = None
     scale: float = 1.0
     #: What values are counted from.
     start: float = 0.0
 
-    def of(self, amount: float) -> float:
+    def of(self, amount: Any) -> Any:
         return (self.start + amount) / self.scale
 
     def text(self, amount: float, write: Callable[[float], str] = number) -> str:
@@ -38,20 +40,91 @@ class Measure(NamedTuple):
         return with_unit(self.of(amount), self.unit, write)
 
 
+class Standing(NamedTuple):
+    """An answer's value or cost, beside the proven bound on it if there is one."""
+
+    measure: Measure
+    figure: float
+    bound: float | None
+
+    @property
+    def gap(self) -> float:
+        return math.inf if self.bound is None else abs(self.bound - self.figure)
+
+    @property
+    def is_optimal(self) -> bool:
+        return optimality_caveat(self.gap, self.figure, False) is not None
+
+    @property
+    def figure_text(self) -> str:
+        return self.measure.text(self.figure)
+
+    @property
+    def safe_text(self) -> str:
+        """The bound, rounded to its safe side."""
+        write = number_down if self.measure.is_cost else number_up
+        return "" if self.bound is None else self.measure.text(self.bound, write)
+
+    @property
+    def bound_text(self) -> str:
+        """The same or, if the answer meets the bound, the answer's own figure."""
+        return self.figure_text if self.is_optimal else self.safe_text
+
+    @property
+    def bound_label(self) -> str:
+        return "Proven floor" if self.measure.is_cost else "Proven limit"
+
+    @property
+    def beyond(self) -> str:
+        """Where no answer lies, such as "below 4.2 min"."""
+        return f"{'below' if self.measure.is_cost else 'above'} {self.safe_text}"
+
+
 def measure_of(result: Result) -> Measure:
+    is_cost = result.cost is not None
     for one in _stored(result):
         if one.scale:
-            return Measure(one.label, one.unit, one.scale, 0.0 if result.cost else result.baseline)
+            start = 0.0 if is_cost else result.baseline
+            return Measure(one.label, is_cost, one.unit, one.scale, start)
     added = f"value added to the fixed {result.noun or 'pick'}s" if result.fixed else "value"
-    return Measure("cost" if result.cost else added)
+    return Measure("cost" if is_cost else added, is_cost)
+
+
+def standing_of(result: Result) -> Standing:
+    """Return the best answer's cost, or its value where the problem has no cost, with its bound."""
+    if result.cost:
+        return Standing(measure_of(result), result.cost.best, result.cost.lower)
+    upper = result.certificate.upper if result.certificate else None
+    return Standing(measure_of(result), result.best.value, upper)
+
+
+def spending_of(result: Result) -> Standing:
+    """Return what the answer spends on its target, with the proven least that reaches it."""
+    target = result.target
+    assert target is not None
+    what = f"number of {result.noun or 'pick'}s" if target.measure == "picks" else "cost"
+    measure = Measure(f"{what} to reach the target", is_cost=True)
+    lower = target.lower or None
+    # Costs that are no multiples of anything are searched to within a billionth.
+    is_least = target.reached and (lower or 0) >= target.spent * (1 - 2e-9)
+    return Standing(measure, target.spent, target.spent if is_least else lower)
+
+
+def given_figure(result: Result) -> float | None:
+    """Return the cost, or else the value, of any solution that the user gave."""
+    if result.given is None:
+        return None
+    return result.cost.given if result.cost else result.given.value
 
 
 def figures_of(result: Result) -> list[KeyFigure]:
     """Return the problem's key figures, and the objective itself if none of them stands for it."""
     figures, measure, cost = _stored(result), measure_of(result), result.cost
     if not any(one.scale for one in figures):
-        figures.insert(0, KeyFigure(label=measure.label, plan=objective_of(result), scale=1.0))
-    if result.given and (given := cost.given if cost else result.given.value) is not None:
+        figures.insert(
+            0, KeyFigure(label=measure.label, plan=standing_of(result).figure, scale=1.0)
+        )
+    if (given := given_figure(result)) is not None:
         figures = [attrs.evolve(f, given=measure.of(given)) if f.scale else f for f in figures]
     if fresh := result.held_out:
         plan = measure.of(fresh.best if fresh.cost is None or not cost else fresh.cost)
@@ -60,18 +133,6 @@ def figures_of(result: Result) -> list[KeyFigure]:
         if not measure.start:  # What the fixed symbols are worth on those is not recorded.
             figures.append(KeyFigure(label=label, unit=measure.unit, plan=plan, given=given))
     return figures
-
-
-def objective_of(result: Result) -> float:
-    """Return the best answer's cost, or its value where the problem has no cost."""
-    return result.cost.best if result.cost else result.best.value
-
-
-def proven_bound(result: Result) -> float | None:
-    """Return the proven upper bound on the value, or lower bound on the cost, or None."""
-    if result.certificate is None:
-        return None
-    return result.cost.lower if result.cost else result.certificate.upper
 
 
 def _stored(result: Result) -> list[KeyFigure]:
@@ -101,7 +162,7 @@ def with_figures(result: Result) -> Result:
 
 def figures_table(result: Result, ours: Sequence[KeyFigure], given: Sequence[KeyFigure]) -> Table:
     """Return the table. A figure keeps its scale only if it is the objective, and so is proven."""
-    whole, yours = objective_of(result), {one.label: one.plan for one in given}
+    whole, yours = standing_of(result).figure, {one.label: one.plan for one in given}
     whole += 0.0 if result.cost else result.baseline
     rows = []
     for one in ours:

@@ -1,4 +1,4 @@
-"""Our own sentences, reworded for a problem whose symbols are sites, sensors or the like."""
+"""Symbols as people read them, and our sentences reworded for sites, sensors or the like."""
 
 import contextlib
 import re
@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from stringbound.errors import PluginError, StringboundError
+from stringbound.result import Result
 from stringbound_descriptions.records import InputWarning
 
 #: Whatever is quoted or looks like a path is the user's own text. Otherwise, a word of ours.
@@ -66,3 +67,13 @@ def listed(symbols: Sequence[Any], crs: str | None = None, most: int = 12) -> st
 def cause_of(stopped: str) -> str:
     """Return what stopped a run, as the start of a sentence."""
     return "The time limit" if stopped == "time limit" else "Ctrl-C"
+
+
+def names_in(*results: Result, column: str = "site") -> dict[str, Any]:
+    """Return the names that the results' tables have for the ids in a column, by the ids' text."""
+    names, key = dict[str, Any](), "name" if column == "site" else f"{column}_name"
+    for result in results:
+        for table in (*result.tables.values(), result.given and result.given.sites):
+            if table and column in table and key in table:
+                names |= zip(map(str, table[column]), table[key], strict=True)
+    return names

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from stringbound_questions.records import Reach as Reach
     from stringbound_questions.records import Sweep as Sweep
     from stringbound_questions.records import Target as Target
+    from stringbound_questions.sweeps import described as described
     from stringbound_questions.sweeps import progress_label as progress_label
     from stringbound_questions.sweeps import sweep as sweep
 else:

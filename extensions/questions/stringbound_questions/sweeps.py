@@ -121,7 +121,7 @@ def _gathered(
     refusals = [(point, error) for point, error in outcomes if isinstance(error, NoAnswerError)]
     if not solved:
         raise refusals[-1][1]
-    notes = [f"At {_where(point, solved[0][1].noun)}: {error}" for point, error in refusals]
+    notes = [f"At {described(point, solved[0][1].noun)}: {error}" for point, error in refusals]
     return Sweep(
         problem=solved[0][1].problem,
         vary=tuple(solved[0][0]),
@@ -135,7 +135,8 @@ def _gathered(
     )
 
 
-def _where(point: dict[str, Any], noun: str | None) -> str:
+def described(point: dict[str, Any], noun: str | None) -> str:
+    """Return a point's settings in words, such as "3 sites, radius 500"."""
     return ", ".join(
         count(value, noun) if noun and name == "horizon" else f"{name} {value}"
         for name, value in point.items()

@@ -10,7 +10,7 @@ from stringbound.kit.text import count, number, number_down, number_up, percent
 from stringbound.result import Result, Status
 from stringbound.stages import Run
 from stringbound.summary import Draft
-from stringbound_descriptions import SYMBOL_COSTS, cause_of
+from stringbound_descriptions import SYMBOL_COSTS, cause_of, spending_of
 from stringbound_questions.cover import MinimumCostCover
 from stringbound_questions.goal import SLACK, StatedTarget, is_target_a_cost, whole_of
 from stringbound_questions.records import Reach, Target
@@ -56,7 +56,7 @@ def _claim(result: Result) -> str:
         least = f"{number_down(lower, 6)} must be spent"
     if lower <= 0:
         return f". That reaches {reached}"
-    proof = closed if lower >= spent * (1 - 2e-9) else f"at least {least}"
+    proof = closed if spending_of(result).is_optimal else f"at least {least}"
     return f". That reaches {reached}, and it is proven that {proof}"
 
 

@@ -7,18 +7,18 @@ import attrs
 
 from stringbound.errors import StringboundError
 from stringbound.hookspecs import Shape
-from stringbound.kit.text import count, number, number_down, number_up
+from stringbound.kit.text import count, number
 from stringbound.result import Result
 from stringbound.stages import Run
-from stringbound.summary import Draft, optimality_caveat, summarise
+from stringbound.summary import Draft, summarise
 from stringbound_descriptions import (
     Table,
     cause_of,
     in_own_words,
     listed,
-    measure_of,
-    objective_of,
-    proven_bound,
+    names_in,
+    spending_of,
+    standing_of,
 )
 from stringbound_questions.records import Alternative
 from stringbound_questions.what_ifs import Question, WhatIfs
@@ -68,7 +68,7 @@ def _outcome(asked: WhatIfs, question: Question, main: Result) -> tuple[Result |
     if rule.kind == "different":
         terms = f"that lack at least {count(rule.lacking, 'pick')} of each earlier one"
         lead = f"Alternative {len(question)}"
-    elif result and not _is_optimal(result):
+    elif result and not (spending_of if result.target else standing_of)(result).is_optimal:
         lead += " found"
     if result is None:
         return None, f"No plans were found {terms}. {in_own_words(reason, main.noun)}"
@@ -76,29 +76,17 @@ def _outcome(asked: WhatIfs, question: Question, main: Result) -> tuple[Result |
     return result, f"{lead} {change}. {_claim(result)} among plans {terms}."
 
 
-def _reached_and_bound(result: Result) -> tuple[float, float | None]:
-    if result.target:
-        return result.target.spent, result.target.lower
-    return objective_of(result), proven_bound(result)
-
-
-def _is_optimal(result: Result) -> bool:
-    reached, bound = _reached_and_bound(result)
-    return bound is not None and optimality_caveat(abs(bound - reached), reached, False) is not None
-
-
 def _claim(result: Result) -> str:
     """Return what a plan reaches, and what is proven of that."""
     if result.target:
         return f"{result.summary.removesuffix('.')},"
-    measure, (reached, bound) = measure_of(result), _reached_and_bound(result)
-    lead = f"The {measure.label} is {measure.text(reached)}"
-    if bound is None:
+    standing = standing_of(result)
+    lead = f"The {standing.measure.label} is {standing.figure_text}"
+    if standing.bound is None:
         return f"{lead}, and nothing is proven of the best"
-    if _is_optimal(result):
+    if standing.is_optimal:
         return f"{lead}, proven to be the best"
-    side, safe = ("below", number_down) if result.cost else ("above", number_up)
-    return f"{lead}, and it cannot go {side} {measure.text(bound, safe)}"
+    return f"{lead}, and it cannot go {standing.beyond}"
 
 
 def _result_of(run: Run, wider: Run) -> Result:
@@ -119,10 +107,7 @@ def _result_of(run: Run, wider: Run) -> Result:
 
 def _named(symbols: Any, *results: Result, most: int = 12) -> str:
     """List symbols by their names, where the tables of sites have any."""
-    names: dict[str, Any] = {}
-    for table in (table for result in results for table in result.tables.values()):
-        if "site" in table and "name" in table:
-            names |= zip(map(str, table["site"]), table["name"], strict=True)
+    names = names_in(*results)
     return listed([names.get(str(one)) or one for one in symbols], results[0].crs, most)
 
 

@@ -1,5 +1,6 @@
 """The picture of a result or a sweep, and the charts that suit any problem."""
 
+import itertools
 import textwrap
 from typing import Any
 
@@ -10,7 +11,7 @@ from stringbound.hooks import Hooks
 from stringbound.result import Result
 from stringbound_descriptions import ask_draw_result, problem_of
 from stringbound_questions import Sweep
-from stringbound_reports import sweeps, words
+from stringbound_reports import series
 from stringbound_reports.drawing import ACCENT, MUTED, PALETTE, literal
 from stringbound_reports.maps import Sketch
 from stringbound_reports.words import Outcome, shown
@@ -18,7 +19,8 @@ from stringbound_reports.words import Outcome, shown
 __all__ = ["draw_gains", "draw_sweep"]
 
 _MARKERS = "osD^vP"
-_COLOURS = (*PALETTE[:6], "#8c564b", "#7b3294", "#b2b21c", "#999999", "#e7298a")
+#: By the last of a line's classes in the report's style sheet.
+_COLOURS = {"ours": PALETTE[0], "limit": ACCENT} | {f"c{at}": one for at, one in enumerate(PALETTE)}
 
 
 def draw(figure: Any, record: Outcome) -> None:
@@ -68,61 +70,32 @@ def draw_sweep(figure: Any, sweep: Sweep) -> None:
     figure, sweep
         An empty figure, which gets a row for each setting of the other options, and the sweep.
     """
-    rows, names = sweeps.panels(sweep), sweeps.drawn_bounds(sweep)
-    if len(rows) > sweeps.MOST_PANELS:
+    panels = series.of_sweep(sweep)
+    if len(panels) > series.MOST_PANELS:
         raise StringboundError(
-            f"A picture holds at most {sweeps.MOST_PANELS} settings of the options before the last."
+            f"A picture holds at most {series.MOST_PANELS} settings of the options before the last."
         )
-    figure.set_size_inches(12.5 if names else 8, 0.8 + 4.2 * len(rows))
-    grid = figure.subplots(len(rows), 2 if names else 1, squeeze=False)
-    keys: dict[str, Any] = {}
-    for panel, row in zip(rows, grid, strict=True):
-        _draw_values(row[0], panel, sweep)
-        keys |= _draw_ratios(row[1], panel, names) if names else {}
-        for axes in row:
-            axes.set_xlabel(literal(sweeps.x_label(sweep)))
-            axes.grid(True)
-            if panel.labels:
-                axes.set_xticks(panel.x, [literal(label, 20) for label in panel.labels])
-            elif sweep.vary[-1] == "horizon":
-                axes.xaxis.get_major_locator().set_params(integer=True)
-        row[0].set_title(literal(", ".join(filter(None, [sweep.problem, panel.held]))), size=11)
-    if keys:
-        figure.legend(keys.values(), keys, loc="outside right center")
+    figure.set_size_inches(3 + 5 * len(panels[0]), 0.8 + 4.2 * len(panels))
+    grid = figure.subplots(len(panels), len(panels[0]), squeeze=False)
+    for axes, chart in zip(grid.flat, itertools.chain(*panels), strict=True):
+        _draw_chart(axes, chart)
 
 
-def _draw_ratios(axes: Any, panel: sweeps.Panel, names: list[str]) -> dict[str, Any]:
-    from matplotlib.lines import Line2D
-
-    keys: dict[str, Any] = {}
-    for at, name in enumerate(names):
-        y, proven = panel.ratios(name)
-        style = {
-            "color": _COLOURS[at % len(_COLOURS)],
-            "marker": _MARKERS[at % len(_MARKERS)],
-            "ms": 5 if len(y) <= 25 else 3,
-        }
-        (unproven_line,) = axes.plot(panel.x, y, ls=":", mfc="white", lw=1.2, **style)
-        (proven_line,) = axes.plot(panel.x, np.where(proven, y, np.nan), lw=1.4, **style)
-        keys[literal(name)] = proven_line if proven.any() else unproven_line
-    keys["filled: proven"] = Line2D([], [], color=MUTED, marker="o")
-    keys["hollow: not proven"] = Line2D([], [], color=MUTED, marker="o", ls=":", mfc="white")
-    axes.set(ylim=(0, 102), ylabel=sweeps.RATIO_LABEL)
-    return keys
-
-
-def _draw_values(axes: Any, panel: sweeps.Panel, sweep: Sweep) -> None:
-    x, ours, bounds = panel.x, panel.values, panel.bounds
-    # Nothing lies between settings that are not numbers, so no line joins them.
-    line = "none" if panel.labels else "-"
-    if not np.isnan(bounds).all():
-        if not panel.labels:
-            axes.fill_between(x, ours, bounds, color=ACCENT, alpha=0.15, lw=0)
-        name = words.bound_label(sweep[0])
-        axes.plot(x, bounds, color=ACCENT, lw=1.2, ls=line, marker="_", ms=9, label=name)
-    axes.plot(x, ours, color=PALETTE[0], ls=line, marker=".", label="Best found")
-    if target := sweep.target:
-        reached = "" if target.fewest is None else f", reached with {target.fewest}"
-        axes.axhline(target.value, color=MUTED, ls="--", lw=1, label=f"Target{reached}")
-    axes.set_ylabel("Cost" if sweep[0].cost else "Value")
-    axes.legend()
+def _draw_chart(axes: Any, chart: series.Chart) -> None:
+    solid, dotted = ("-", ":") if chart.joined else ("none", "none")
+    for line, marker in zip(chart.lines, itertools.cycle(_MARKERS)):
+        style = {"color": _COLOURS[line.kind.split()[-1]], "marker": marker, "clip_on": False}
+        style |= {"ms": 7 if line.kind == "limit" else 4, "lw": 1.4}
+        filled = line.y if line.filled is None else np.where(line.filled, line.y, np.nan)
+        axes.plot(line.x, line.y, ls=dotted, mfc="white", **style)
+        axes.plot(line.x, filled, ls=solid, label=literal(line.name), **style)
+    for level in chart.levels:
+        axes.axhline(level.y, color=MUTED, ls="--", lw=1, label=level.name)
+    for axis, ours in ((axes.xaxis, chart.x), (axes.yaxis, chart.y)):
+        axis.set_ticks([at for at, _ in ours.ticks], [literal(text) for _, text in ours.ticks])
+        axis.set_label_text(literal(ours.name))
+    axes.set(xlim=(chart.x.low, chart.x.high), ylim=(chart.y.low, chart.y.high))
+    axes.set_title(textwrap.fill(literal(chart.title), 60), size=11)
+    axes.grid(True)
+    has_hollow = any(line.filled is not None and not all(line.filled) for line in chart.lines)
+    axes.legend(title="Hollow: not proven" if has_hollow else None, ncols=1 + len(chart.lines) // 6)

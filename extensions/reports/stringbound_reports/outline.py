@@ -3,9 +3,15 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from stringbound.kit.text import count, number, number_down, number_up
+from stringbound.kit.text import count
 from stringbound.result import Result
-from stringbound_descriptions import KeyFigure, figures_of, measure_of, objective_of, with_unit
+from stringbound_descriptions import (
+    KeyFigure,
+    figures_of,
+    spending_of,
+    standing_of,
+    with_unit,
+)
 from stringbound_reports import words
 from stringbound_reports.words import Outcome
 
@@ -66,17 +72,15 @@ def outline_of(record: Outcome) -> Outline:
 def _proof(result: Result) -> str | None:
     if not result.horizon:
         return None
-    if (bound := words.proven_bound(result)) is None:
+    if (standing := standing_of(result)).bound is None:
         return "Nothing is proven about the best possible answer."
-    measure, cost = measure_of(result), result.cost
     lead = "It is proven that, on these samples," if result.held_out else "It is proven that"
     lead += " no answer under the same rules"
-    best, whose = objective_of(result), "ours" if result.given else "this one"
-    side, better, safe = ("below", "lower", number_down) if cost else ("above", "higher", number_up)
-    if words.meets(bound, best):
-        return f"{lead} has a {better} {measure.label} than {whose}: {measure.text(best)}."
-    limit = f"takes the {measure.label} {side} {measure.text(bound, safe)}"
-    return f"{lead} {limit}, and {whose} has {measure.text(best)}."
+    label, whose = standing.measure.label, "ours" if result.given else "this one"
+    if standing.is_optimal:
+        better = "lower" if result.cost else "higher"
+        return f"{lead} has a {better} {label} than {whose}: {standing.figure_text}."
+    return f"{lead} takes the {label} {standing.beyond}, and {whose} has {standing.figure_text}."
 
 
 def _proof_of_target(result: Result) -> str | None:
@@ -85,8 +89,7 @@ def _proof_of_target(result: Result) -> str | None:
         return None  # The summary says all that is known.
     if not target.lower:
         return "Nothing is proven about the least that it takes."
-    least = number_down(target.lower, 6) if words.has_gap(result) else number(target.spent, 8)
-    less = f"for less than {least}"
+    less = f"for less than {spending_of(result).bound_text}"
     if target.measure == "picks":
         less = f"with fewer than {count(int(target.lower), result.noun or 'pick')}"
     return f"It is proven that no answer reaches the target {less}."

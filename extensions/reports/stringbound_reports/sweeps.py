@@ -1,34 +1,26 @@
-"""A sweep in words, as a table, and as the series of numbers behind its charts."""
+"""A sweep in words and as a table."""
 
 import collections
-import itertools
 from collections.abc import Iterator
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from stringbound.kit.text import count, number, percent
-from stringbound.numerics import Floats, Mask
 from stringbound.result import Result, Status
 from stringbound_constraints import solver_credit
-from stringbound_descriptions import objective_of
 from stringbound_questions import Sweep, Target
-from stringbound_reports import words
-from stringbound_reports.words import Grid, bound_text, listed, proven_bound, stated, upper_text
-
-MOST_PANELS = 12
-RATIO_LABEL = "Greedy reaches at least (% of the optimum)"
+from stringbound_reports.words import Grid, as_stated, listed, stated
 
 
-def _headings(sweep: Sweep) -> list[str]:
+def heading(name: str, sweep: Sweep) -> str:
+    """Return what an option that is varied is called."""
     noun = sweep[0].noun
-    return [f"{noun}s" if noun and name == "horizon" else name for name in sweep.vary]
+    return f"{noun}s" if noun and name == "horizon" else name.replace("_", " ")
 
 
 def headline(sweep: Sweep) -> str:
     if sweep.target:
         return f"{_target(sweep, sweep.target)}.{solver_credit(sweep.target.solver)}"
-    lead = f"{count(len(sweep), 'run')} of {sweep.problem} over {' and '.join(_headings(sweep))}"
+    varied = " and ".join(heading(name, sweep) for name in sweep.vary)
+    lead = f"{count(len(sweep), 'run')} of {sweep.problem} over {varied}"
     if all(result.certificate for result in sweep) and not sweep[0].cost:
         least = min(result.certificate.ratio for result in sweep if result.certificate)
         lead += f": each answer is at least {percent(least)} of the best possible"
@@ -65,32 +57,20 @@ def remarks(sweep: Sweep) -> Iterator[str]:
 
 def runs_grid(sweep: Sweep) -> Grid:
     """Return a row for each run, with a column for each bound that was asked for."""
-    figures = ("cost", "least", "gap") if sweep[0].cost else ("best", "limit", "at least")
-    header, names = [*_headings(sweep), "greedy", *figures, "by"], asked_bounds(sweep)
-    rows = [
-        [*map(str, point.values()), *_figures(result), *(_ratio(result, name) for name in names)]
-        for point, result in zip(sweep.points, sweep.results, strict=True)
-    ]
-    if baselines_differ(sweep):
-        header.insert(len(sweep.vary), "in all")
-        for row, result in zip(rows, sweep.results, strict=True):
-            row.insert(len(sweep.vary), number(result.baseline + result.best.value))
-    sizes = [len(result.best.string) for result in sweep]
+    columns = [(heading(name, sweep), [str(p[name]) for p in sweep.points]) for name in sweep.vary]
+    sizes = [f"{len(result.best.string):,}" for result in sweep]
     if len(set(sizes)) > 1 and not {"horizon", "budget", "close", "move"} & set(sweep.vary):
-        header.insert(len(sweep.vary), f"{sweep[0].noun or 'pick'}s")
-        for row, size in zip(rows, sizes, strict=True):
-            row.insert(len(sweep.vary), f"{size:,}")
-    if any(result.held_out for result in sweep):
-        header.insert(len(header) - 1, "held out")
-        for row, result in zip(rows, sweep.results, strict=True):
-            fresh = result.held_out
-            shown = (
-                ""
-                if not fresh
-                else stated(fresh.best if fresh.cost is None else fresh.cost, result)
-            )
-            row.insert(len(header) - 2, shown)
-    return Grid([*header, *names], rows, ">" * (len(header) - 1) + "<" + ">" * len(names))
+        columns.append((f"{sweep[0].noun or 'pick'}s", sizes))
+    if baselines_differ(sweep):
+        columns.append(("in all", [number(one.baseline + one.best.value) for one in sweep]))
+    figures = list(map(_figures, sweep))
+    names = dict.fromkeys(name for row in figures for name in row)
+    columns += [(name, [row.get(name, "") for row in figures]) for name in names]
+    columns.append(("by", [one.certificate.by if one.certificate else "" for one in sweep]))
+    align = ">" * (len(columns) - 1) + "<"
+    columns += [(name, [_ratio(one, name) for one in sweep]) for name in asked_bounds(sweep)]
+    header, cells = zip(*columns, strict=True)
+    return Grid(header, list(zip(*cells, strict=True)), align.ljust(len(header), ">"))
 
 
 def baselines_differ(sweep: Sweep) -> bool:
@@ -105,16 +85,18 @@ def asked_bounds(sweep: Sweep) -> list[str]:
     return list(sweep.bounds)
 
 
-def _figures(result: Result) -> list[str]:
-    cost, proof = result.cost, result.certificate
-    if cost:
-        least = "" if cost.lower is None else bound_text(cost.lower, result)
-        gap = "" if cost.gap is None else percent(cost.gap, 2, up=True)
-        row = [stated(cost.greedy, result), stated(cost.best, result), least, gap]
+def _figures(result: Result) -> dict[str, str]:
+    proof, standing = result.certificate, as_stated(result)
+    if cost := result.cost:
+        row = {"greedy": stated(cost.greedy, result), "cost": stated(cost.best, result)}
+        row["least"] = "" if cost.lower is None else standing.bound_text
+        row["gap"] = "" if cost.gap is None else percent(cost.gap, 2, up=True)
     else:
-        row = [number(result.greedy.value), number(result.best.value)]
-        row += [upper_text(proof.upper, result), percent(proof.ratio)] if proof else ["", ""]
-    return [*row, proof.by if proof else ""]
+        row = {"greedy": number(result.greedy.value), "best": standing.figure_text}
+        row |= {"limit": standing.bound_text, "at least": percent(proof.ratio) if proof else ""}
+    if fresh := result.held_out:
+        row["held out"] = stated(fresh.best if fresh.cost is None else fresh.cost, result)
+    return row
 
 
 def _ratio(result: Result, name: str) -> str:
@@ -138,61 +120,3 @@ def footnotes(sweep: Sweep) -> list[str]:
     for solver, runs in collections.Counter(filter(None, solvers)).items():
         keys.append(f"The proof rests on the solver {solver} in {count(runs, 'run')}.")
     return list(dict.fromkeys(keys + shared + stopped))
-
-
-class Panel(NamedTuple):
-    """The runs that differ only in the last option varied, in its order."""
-
-    #: The settings of the other options, such as "decay 0.1".
-    held: str
-    x: Floats
-    #: What stands at each x, where the option's values are not numbers.
-    labels: list[str] | None
-    results: list[Result]
-    #: Each run's value or cost, and its proven bound or NaN, counted so that the runs compare.
-    values: Floats
-    bounds: Floats
-
-    def ratios(self, name: str) -> tuple[Floats, Mask]:
-        """Return one bound's guarantee in each run, in percent or NaN, and where it is proven."""
-        bounds = [result.bounds.get(name) for result in self.results]
-        proven = [bound is not None and bound.status is Status.PROVEN for bound in bounds]
-        ratios = np.array([bound and bound.ratio for bound in bounds], float)
-        return 100 * ratios, np.array(proven)
-
-
-def x_label(sweep: Sweep) -> str:
-    """Return the name of the last option varied."""
-    name, noun = sweep.vary[-1], sweep[0].noun
-    name = f"number of {noun or 'pick'}s" if name == "horizon" else name.replace("_", " ")
-    return words.capitalised(name)
-
-
-def _setting(name: str, value: Any, sweep: Sweep) -> str:
-    return count(value, sweep[0].noun or "pick") if name == "horizon" else f"{name} {value}"
-
-
-def panels(sweep: Sweep) -> list[Panel]:
-    *others, last = sweep.vary
-    runs = zip(sweep.points, sweep.results, strict=True)
-    found = []
-    for fixed, group in itertools.groupby(runs, lambda run: [run[0][name] for name in others]):
-        settings, results = zip(*((point[last], result) for point, result in group), strict=True)
-        numeric = all(type(v) is not bool and isinstance(v, int | float) for v in settings)
-        numeric = numeric and bool(np.isfinite(settings).all())
-        x = np.array(settings if numeric else range(len(settings)), dtype=float)
-        order = np.argsort(x, kind="stable")
-        held = ", ".join(_setting(*pair, sweep) for pair in zip(others, fixed, strict=True))
-        labels = None if numeric else list(map(str, settings))
-        ordered, differ = [results[at] for at in order], baselines_differ(sweep)
-        offsets = np.array([result.baseline if differ else 0.0 for result in ordered])
-        values = np.array([objective_of(result) for result in ordered], float)
-        bounds = np.array(list(map(proven_bound, ordered)), float)
-        found.append(Panel(held, x[order], labels, ordered, offsets + values, offsets + bounds))
-    return found
-
-
-def drawn_bounds(sweep: Sweep) -> list[str]:
-    """Return the bounds that were asked for, and that have a figure in some run."""
-    figured = {name for one in sweep for name, b in one.bounds.items() if b.ratio is not None}
-    return [name for name in asked_bounds(sweep) if name in figured]

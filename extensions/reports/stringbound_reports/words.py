@@ -5,19 +5,26 @@ To users, a proven upper bound is a "limit", and a proven lower bound on a cost 
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import attrs
 
-from stringbound.kit.text import count, number, number_down, number_up, percent
+from stringbound.kit.text import count, number, percent
 from stringbound.result import Best, BoundResult, Result, Status
+from stringbound.summary import CLOSED
 from stringbound_constraints import solver_credit
-from stringbound_descriptions import KEY_FIGURES, in_own_words, measure_of
+from stringbound_descriptions import (
+    KEY_FIGURES,
+    Measure,
+    Standing,
+    in_own_words,
+    measure_of,
+    spending_of,
+    standing_of,
+)
 from stringbound_descriptions import listed as listed
-from stringbound_descriptions import proven_bound as proven_bound
 from stringbound_descriptions import shown as shown
 from stringbound_reports import units
 
@@ -122,9 +129,22 @@ def cell(value: Any, crs: str | None = None) -> str:
     return "" if value is None else shown(value, crs)
 
 
-def stated(amount: float, result: Result, write: Callable[[float], str] = number) -> str:
+def cut(text: str, longest: int = 80) -> str:
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def stated(amount: float, result: Result) -> str:
     """Write a value as it is, and a cost as the summary states it, such as for each person."""
-    return measure_of(result).text(amount, write) if result.cost else write(amount)
+    return measure_of(result).text(amount) if result.cost else number(amount)
+
+
+def as_stated(result: Result) -> Standing:
+    """Return the standing in the summary's terms, which are costs only if those have a bound."""
+    if result.cost and result.cost.lower is not None:
+        return standing_of(result)
+    measure = measure_of(result)._replace(is_cost=False) if result.cost else Measure("value")
+    proof = result.certificate
+    return Standing(measure, result.best.value, proof.upper if proof else None)
 
 
 def on_losses(result: Result) -> str:
@@ -153,28 +173,6 @@ def verdict(result: Result) -> str | None:
     return f"{lead}{standing}. We found {'a better one:' if beaten else 'none better.'}"
 
 
-def meets(bound: float, figure: float) -> bool:
-    return math.isclose(bound, figure) and abs(bound - figure) < 0.5
-
-
-def upper_text(upper: float, result: Result) -> str:
-    """Return an upper bound rounded up or, if the answer meets it, as the answer's own figure."""
-    value = result.best.value
-    return stated(value, result) if meets(upper, value) else stated(upper, result, number_up)
-
-
-def bound_text(bound: float, result: Result) -> str:
-    """Return the `proven_bound` of a result, rounded to its safe side."""
-    if result.cost is None:
-        return upper_text(bound, result)
-    best = result.cost.best
-    return stated(best, result) if meets(bound, best) else stated(bound, result, number_down)
-
-
-def bound_label(result: Result) -> str:
-    return "Proven floor" if result.cost else "Proven limit"
-
-
 def proof(result: Result) -> str | None:
     """Return a sentence on the bound behind the certificate, and on any solver that it trusts."""
     sentences = [_proof_of_bound(result)]
@@ -184,20 +182,14 @@ def proof(result: Result) -> str | None:
 
 
 def _proof_of_bound(result: Result) -> str | None:
-    certificate, cost, target = result.certificate, result.cost, result.target
+    certificate, target = result.certificate, result.target
     if certificate is None or not result.horizon:
         return None
-    if cost and cost.lower is not None:
-        figure, safe = bound_text(cost.lower, result), stated(cost.lower, result, number_down)
-        claim = f"comes to less than {figure}"
-    else:
-        figure, safe = (
-            upper_text(certificate.upper, result),
-            stated(certificate.upper, result, number_up),
-        )
-        claim = f"is worth more than {figure}"
+    standing = as_stated(result)
+    claim = "comes to less than" if standing.measure.is_cost else "is worth more than"
+    claim += f" {standing.safe_text}"
     # A bound that the answer meets shows as the answer's own figure, which may round either way.
-    claim = claim if figure == safe else "does better"
+    claim = claim if standing.bound_text == standing.safe_text else "does better"
     within = ""
     if target and (target.reached or result.horizon == target.spent):
         picks = count(int(target.spent), result.noun or "pick")
@@ -241,13 +233,11 @@ def _ratio_text(bound: BoundResult) -> str | None:
     return percent(bound.ratio) + ("" if bound.status is Status.PROVEN else f" ({bound.status})")
 
 
-def has_gap(result: Result) -> bool:
-    if target := result.target:
-        least = target.lower
-        return least is not None and (not target.reached or least < target.spent * (1 - 2e-9))
-    if result.cost and result.cost.lower is not None:
-        return result.cost.gap is None or result.cost.gap > 1e-9
-    return result.certificate is None or result.certificate.ratio < 1 - 1e-9
+def _has_gap(result: Result) -> bool:
+    if (target := result.target) and not target.reached:
+        return target.lower is not None
+    standing = spending_of(result) if target else as_stated(result)
+    return standing.gap > CLOSED * abs(standing.figure)
 
 
 def advice(result: Result) -> str | None:
@@ -255,7 +245,7 @@ def advice(result: Result) -> str | None:
     if result.why_no_certificate or not (result.certificate or result.stopped):
         return result.why_no_certificate
     did_all = result.effort == "exact" and not result.stopped
-    if did_all or not (result.horizon and has_gap(result)):
+    if did_all or not (result.horizon and _has_gap(result)):
         return None
     if result.stopped:
         return "To narrow the gap, give the run more time, and to close it, --effort exact."
@@ -351,10 +341,10 @@ def bounds_grid(result: Result) -> Grid:
     """Return the bounds that have a figure, the tightest first."""
     order, bounds = list(Status), result.bounds.items()
     ranked = sorted(bounds, key=lambda b: (order.index(b[1].status), -(b[1].ratio or 0)))
-    rows = []
+    rows, measure = [], as_stated(result).measure._replace(is_cost=False)
     for name, bound in ranked:
         if bound.ratio is not None:
-            upper = "" if bound.upper is None else upper_text(bound.upper, result)
+            upper = Standing(measure, result.best.value, bound.upper).bound_text
             reason = in_own_words(bound.reason, result.noun)
             rows.append((name, str(bound.status), percent(bound.ratio), upper, reason))
     return Grid(("bound", "status", "greedy", "limit", "why"), rows, "<<>>~")
@@ -373,7 +363,7 @@ def silent_bounds(result: Result) -> Iterator[str]:
 def _is_proven(result: Result) -> bool:
     """Return whether there is a bound on the value, on the cost, or on what a target takes."""
     target = result.target
-    return proven_bound(result) is not None or (target is not None and target.lower != 0)
+    return standing_of(result).bound is not None or (target is not None and target.lower != 0)
 
 
 def meaning_of_proven(results: Sequence[Result]) -> list[str]:

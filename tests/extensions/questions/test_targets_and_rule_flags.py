@@ -12,7 +12,7 @@ import pytest
 
 import stringbound as sb
 from stringbound.objectives import BestOf, Coverage, Detection, Linear, LogDet, Phased
-from stringbound_reports.sweeps import panels
+from stringbound_reports import series
 from support import ROOT, SUBMODULAR_SET, Plain, Rule, additive, cli, proven
 
 TOWNS = "client,A,B,C,people\nw,1,9,9,60\nx,4,1,9,10\ny,9,1,9,20\nz,9,9,1,8\nfar,9,9,9,2\n"
@@ -339,10 +339,8 @@ def test_a_sweep_over_closures_shows_totals_that_compare(towns):
     flags = ("--existing", "old.csv", "-k", 0, "--vary", "close=0,1")
     out = cli("sweep", *towns, *flags, "--output", "s.csv", "--output", "s.json").out
     assert re.findall(r"(?m)^ +\d +(\d+) ", out) == ["90", "70"]
-    assert panels(sb.Sweep.from_json(Path("s.json").read_text()))[0].values.tolist() == [
-        90,
-        70,
-    ]
+    [[chart]] = series.of_sweep(sb.Sweep.from_json(Path("s.json").read_text()))
+    assert (chart.y.name, chart.lines[-1].y.tolist()) == ("Share covered (%)", [90, 70])
     assert "baseline" in Path("s.csv").read_text()
 
 

@@ -11,8 +11,9 @@ import pytest
 import stringbound as sb
 from reported import Depots
 from stringbound_descriptions import figures_of, measure_of
+from stringbound_reports import series
 from stringbound_reports.outline import outline_of
-from stringbound_reports.report import charts, render
+from stringbound_reports.report import render
 from support import ROOT, cli
 
 pytestmark = pytest.mark.lowest
@@ -71,7 +72,7 @@ def test_the_page_goes_from_warnings_to_bounds(moved):
 
 
 def test_the_chart_has_the_share_within_each_distance(moved):
-    today, plan = charts.reach(moved).lines
+    today, plan = series.reach(moved).lines
     assert today.x[-1] == 10
     assert [today.y[today.x <= far][-1] for far in (0, 5, 7, 10)] == [10, 10, 30, 100]
     assert [plan.y[plan.x <= far][-1] for far in (0, 5, 7, 10)] == [70, 90, 90, 100]
@@ -80,7 +81,7 @@ def test_the_chart_has_the_share_within_each_distance(moved):
 def test_certify_has_three_plans():
     result = sb.certify(sb.load("max-coverage", **TOWN, radius=1), ["h2"])
     assert amounts(result)["share covered"] == (10, 20, 70)
-    assert [line.name for line in charts.reach(result).lines] == ["Today", "Your plan", "Our plan"]
+    assert [line.name for line in series.reach(result).lines] == ["Today", "Your plan", "Our plan"]
 
 
 @pytest.mark.parametrize(

@@ -15,8 +15,8 @@ from PIL import Image
 import stringbound as sb
 from reported import Depots, DrawnDepots
 from stringbound.kit import maps
-from stringbound_reports import report
-from stringbound_reports.report import charts, pictures
+from stringbound_reports import report, series
+from stringbound_reports.report import pictures
 from support import ROOT, additive, cli, cover, spawn
 
 pytestmark = pytest.mark.lowest
@@ -31,7 +31,7 @@ def text_of(record):
 
 
 def bars(result):
-    return {bar.name: bar.text for bar in charts.gap_of(result).bars}
+    return {bar.name: bar.text for bar in series.gap_of(result).bars}
 
 
 def test_it_has_the_answer_and_tables_in_plain_words():
@@ -48,7 +48,7 @@ def test_a_limit_is_rounded_outward():
     result = sb.run(cover(SETS), horizon=2, effort="quick")
     limited = attrs.evolve(result, certificate=attrs.evolve(result.certificate, upper=6.00001))
     assert bars(limited) == {"This answer": "5", "Proven limit": "6.001"}
-    assert charts.gap_of(limited).room == (83.33, 16.67)
+    assert series.gap_of(limited).room == (83.33, 16.67)
     costed = sb.run(sb.load("facility-location", points=VILLAGES), horizon=2)
     costed = attrs.evolve(costed, cost=attrs.evolve(costed.cost, lower=9.9999 * 4110))
     assert bars(costed)["Proven floor"] == "9.999 m"
@@ -94,7 +94,7 @@ def test_the_chart_of_a_cost_has_the_cost_of_each_beginning():
     result = sb.run(problem, horizon=3)
     starts = [result.best.string[:length] for length in (1, 2, 3)]
     costs = [sb.certify(problem, start, effort="quick").cost.given / 4110 for start in starts]
-    assert charts.growth(result).lines[0].y == pytest.approx(costs)
+    assert series.growth(result).lines[0].y == pytest.approx(costs)
 
 
 def test_certify_shows_both_plans():
@@ -192,7 +192,7 @@ def test_a_sweep_draws_bounds_only_when_asked():
     def drawn(**settings):
         sweep = sb.sweep(cover(SETS), {"horizon": [1, 2]}, **settings)
         assert "The runs" in text_of(sweep)
-        in_report = [[line.name for line in chart.lines] for chart in charts.of_sweep(sweep)]
+        in_report = [[line.name for line in chart.lines] for chart in series.of_sweep(sweep)[0]]
         return in_report, len(sweep.plot().axes)
 
     assert drawn() == ([["Proven limit", "Best found"]], 1)

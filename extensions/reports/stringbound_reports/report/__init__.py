@@ -1,4 +1,4 @@
-"""A result or a sweep as one page of HTML, with no script and nothing to fetch.
+"""A result or a sweep as one page of HTML, with nothing to fetch.
 
 The modules here make the page's parts as plain records, and the templates lay them out.
 """
@@ -9,10 +9,10 @@ from typing import Any
 import jinja2
 
 from stringbound.result import Result
-from stringbound_reports import words
+from stringbound_reports import series, words
 from stringbound_reports.outline import amount, outline_of
 from stringbound_reports.output import printable
-from stringbound_reports.report import charts, pictures, tables
+from stringbound_reports.report import pictures, tables
 from stringbound_reports.words import Outcome
 
 _LONGEST_TITLE = 110
@@ -34,7 +34,8 @@ def render(record: Outcome, title: str | None = None) -> str:
         name, parts = "result.html", _result(record, title)
     else:
         name, parts = "sweep.html", _headed(said.lead[0], "A comparison of runs", title)
-        parts |= {"charts": list(charts.of_sweep(record)), "tables": list(tables.of_sweep(record))}
+        parts |= {"panels": series.of_sweep(record), "most_panels": series.MOST_PANELS}
+        parts |= {"tables": list(tables.of_sweep(record))}
     return environment.get_template(name).render(
         problem=record.problem,
         version=results[0].versions.get("stringbound", ""),
@@ -70,11 +71,11 @@ def _result(result: Result, title: str | None) -> dict[str, Any]:
     return head | {
         "plans": plans,
         "pictures": pictures.pictures_of(result),
-        "reach": charts.reach(result),
+        "reach": series.reach(result),
         "plan_tables": list(tables.of_plans(result)),
         "other_tables": list(tables.of_problem(result)),
-        "gap": charts.gap_of(result),
-        "growth": charts.growth(result),
+        "gap": series.gap_of(result),
+        "growth": series.growth(result),
         "bounds": tables.of_bounds(result),
         "premises": words.premises(result),
     }
@@ -91,8 +92,8 @@ def _settings(result: Result, varied: tuple[str, ...]) -> Iterator[tuple[str, st
     yield "Effort", result.effort
     for name, value in result.options.items():
         if value is not None and name not in varied:
-            yield name.replace("_", " ").capitalize(), tables.cut(_setting(value), 200)
-    rules = [tables.cut(rule, 200) for rule in result.constraints if rule != "Distinct()"]
+            yield name.replace("_", " ").capitalize(), words.cut(_setting(value), 200)
+    rules = [words.cut(rule, 200) for rule in result.constraints if rule != "Distinct()"]
     if rules and "budget" not in varied:
         yield "Rules", "; ".join(rules)
     if result.forbidden:

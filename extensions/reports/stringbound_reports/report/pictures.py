@@ -27,8 +27,8 @@ from stringbound_reports.layers import Dots, Layers, as_xy
 from stringbound_reports.maps import Sketch, draw_map
 from stringbound_reports.report.plan_map import Map, Plan, map_of
 from stringbound_reports.report.spots import Spot, spots_of
-from stringbound_reports.report.tables import cut, heading, plan_columns
-from stringbound_reports.words import shown, sites_of
+from stringbound_reports.report.tables import heading, plan_columns
+from stringbound_reports.words import cut, shown, sites_of
 
 _DPI, _MOST_PIXELS = 170, 1_700
 

@@ -11,13 +11,19 @@ from stringbound.result import Result
 from stringbound_descriptions import (
     KEY_FIGURES,
     HeldOut,
+    Standing,
     Table,
+    figures_of,
     first_cells,
     measure_of,
+    names_in,
     raw_column,
+    standing_of,
 )
 from stringbound_questions import Sweep
 from stringbound_reports import sweeps, units, words
+from stringbound_reports.outline import amount
+from stringbound_reports.words import cut
 
 _MOST_PICKS, _MOST_ROWS, _MOST_COLUMNS, _MOST_OWN_COLUMNS = 200, 20, 9, 4
 _PLACES = ("x", "y", "lon", "lat")
@@ -74,10 +80,6 @@ class Listing(NamedTuple):
     title: str
     grid: words.Grid
     caption: str = ""
-
-
-def cut(text: str, longest: int = 80) -> str:
-    return text if len(text) <= longest else text[: longest - 1] + "…"
 
 
 def heading(name: str, result: Result, beside: Collection[str] = ()) -> str:
@@ -169,14 +171,11 @@ def of_plans(result: Result) -> Iterator[Listing]:
 
 
 def _what_ifs(result: Result) -> Listing:
-    rows, measure = [], measure_of(result)
+    rows, ours = [], standing_of(result)
     for _, _, figure, bound, _, answer in zip(*result.tables["alternatives"].values(), strict=True):
-        ours = "" if figure is None else measure.text(figure)
-        safe = (
-            "" if bound is None else measure.text(bound, number_down if result.cost else number_up)
-        )
-        rows.append((answer, ours, ours if safe and words.meets(bound, figure) else safe))
-    header = ("Answer", words.capitalised(measure.label), words.bound_label(result))
+        one = Standing(ours.measure, figure, bound)
+        rows.append((answer, "" if figure is None else one.figure_text, one.bound_text))
+    header = ("Answer", words.capitalised(ours.measure.label), ours.bound_label)
     return Listing("What if", words.Grid(header, rows, "~>>"))
 
 
@@ -273,7 +272,7 @@ def _listing(title: str, table: Table, result: Result) -> Listing:
     columns = {}
     for name in names[:_MOST_COLUMNS]:
         cells = dict(enumerate(first_cells(table, name, max(first, default=0) + 1)[0]))
-        called = _names(units.stem_of(name), result) if "name" not in table else {}
+        called = names_in(result, column=units.stem_of(name)) if "name" not in table else {}
         columns[name] = [called.get(str(one)) or one for one in map(cells.get, first)]
     if "name" in columns and names[0] == "site":
         columns = {"name": columns["name"]} | {
@@ -294,15 +293,6 @@ def _worth_showing(names: list[str]) -> list[str]:
     return [name for name in every if name in names]
 
 
-def _names(column: str, result: Result) -> dict[str, Any]:
-    """Return the names that the result has for the ids in a column, by the ids' text."""
-    names, key = dict[str, Any](), "name" if column == "site" else f"{column}_name"
-    for table in (*result.tables.values(), result.given and result.given.sites):
-        if table and column in table and key in table:
-            names |= zip(map(str, table[column]), table[key], strict=True)
-    return names
-
-
 def of_bounds(result: Result) -> Listing:
     limit = "Limit on the saving" if result.cost else "Limit"
     grid = words.bounds_grid(result)
@@ -316,7 +306,7 @@ def of_bounds(result: Result) -> Listing:
 
 
 def of_sweep(sweep: Sweep) -> Iterator[Listing]:
-    grid, varied = sweeps.runs_grid(sweep), len(sweep.vary)
+    grid, varied, runs = sweeps.runs_grid(sweep), len(sweep.vary), sweep.results[:_MOST_PICKS]
     plain = {
         "greedy": "Greedy alone",
         "cost": words.capitalised(measure_of(sweep[0]).label),
@@ -331,17 +321,18 @@ def of_sweep(sweep: Sweep) -> Iterator[Listing]:
     header = [*settings, *(plain.get(name, name) for name in grid.header[varied:])]
     rows, caption = grid.rows[:_MOST_PICKS], _left_out(len(sweep), _MOST_PICKS)
     yield Listing("The runs", words.Grid(header, rows, grid.align), caption)
-    noun = sweep[0].noun or "pick"
-    picks = [
-        [*row[:varied], number(len(one.best.string)), _named(one)]
-        for row, one in zip(rows, sweep, strict=False)
+    figures = [{one.label: amount(one.plan, one) for one in figures_of(run)} for run in runs]
+    # A figure that only some runs have, such as the share within a round distance, is left out.
+    labels = [label for label in figures[0] if all(label in own for own in figures)]
+    header = [*settings, *map(words.capitalised, labels), "Chosen", "Which"]
+    plans = [
+        [*row[:varied], *(own[name] for name in labels), *_chosen(run)]
+        for row, own, run in zip(rows, figures, runs, strict=True)
     ]
-    grid = words.Grid([*settings, "Chosen", "Which"], picks, ">" * (varied + 1) + "~")
-    yield Listing(f"The {noun}s of each run", grid, caption)
+    yield Listing("The plans", words.Grid(header, plans, ">" * (len(header) - 1) + "~"), caption)
 
 
-def _named(result: Result) -> str:
-    columns = plan_columns(result)
-    pairs = zip(columns["site"], columns.get("name", columns["site"]), strict=True)
-    names = [cut(words.shown(name or site, result.crs), 40) for site, name in pairs]
-    return words.listed(names[len(result.fixed) :])
+def _chosen(result: Result) -> tuple[str, str]:
+    names, picks = names_in(result), result.best.string
+    called = [cut(words.shown(names.get(str(one)) or one, result.crs), 40) for one in picks]
+    return number(len(picks)), words.listed(called)

@@ -29,18 +29,17 @@ class Destinations:
     """What --output, --plot and --cache name. Making this refuses a name that cannot work."""
 
     def __init__(self, flags: dict[str, Any], inputs: Iterable[Any], *, of_sweep: bool) -> None:
-        self._outputs: tuple[Path, ...] = tuple(dict.fromkeys(flags["output"]))
-        self._plots: tuple[Path, ...] = flags["plot"]
+        self._paths: tuple[Path, ...] = tuple(dict.fromkeys([*flags["plot"], *flags["output"]]))
         self._cache: str | None = flags.get("cache")
         self._title: str | None = flags["title"]
         self._inputs = _Inputs()
         texts = [v for k, v in flags.items() if k not in ("cache", "title") and isinstance(v, str)]
         self._inputs.add_names([*inputs, *texts])
-        for path in self._outputs:
+        for path in flags["output"]:
             export_format(path, of_sweep=of_sweep)
-            self._check(path)
-        for path in self._plots:
+        for path in flags["plot"]:
             drawing.picture_format(path)
+        for path in self._paths:
             self._check(path)
 
     def _check(self, path: Path) -> None:
@@ -54,9 +53,8 @@ class Destinations:
         self._inputs.add_problem(plugin)
         for path in (Path(self._cache), *sorted(cache_files(self._cache))) if self._cache else ():
             self._inputs.refuse(path, may_lie_among_inputs=True)
-        for path in (*self._outputs, *self._plots):
+        for path in self._paths:
             self._check(path)
-        for path in self._outputs:
             if path.suffix.lower() == ".geojson" and (report := preview(plugin)):
                 require_positions(report.positions, path)
 
@@ -64,10 +62,9 @@ class Destinations:
         """Call `first`, and write each file. A failure costs no other, and is raised at the end."""
         self._inputs.add_names(name for result in results_of(record) for name in result.inputs)
         # Pictures and reports may read files, so they go before the writing that must spare those.
+        paths = sorted(self._paths, key=lambda path: not _is_drawn(path))
         steps = [first]
-        steps += [functools.partial(self._draw, record)] if self._plots else []
-        for path in sorted(self._outputs, key=lambda path: not _is_report(path)):
-            steps.append(functools.partial(self._export, record, path))
+        steps += [functools.partial(self._export, record, path) for path in paths]
         failures: list[BaseException] = []
         with _one_line_warnings():
             for step in steps:
@@ -78,19 +75,9 @@ class Destinations:
         if failures:
             raise failures[0]
 
-    def _draw(self, record: Outcome) -> None:
-        from stringbound_reports import charts
-
-        with _working(), drawing.figure() as figure:
-            report_progress("Drawing")
-            charts.draw(figure, record)
-            for path in self._plots:
-                self._check(path)
-                drawing.save(figure, path)
-
     def _export(self, record: Outcome, path: Path) -> None:
         self._check(path)
-        with _working() if _is_report(path) else contextlib.nullcontext():
+        with _working() if _is_drawn(path) else contextlib.nullcontext():
             companions = write(record, path, self._is_in_use, self._title)
         if path.suffix.lower() == ".geojson" and getattr(record, "crs", None) is None:
             warn(
@@ -103,18 +90,19 @@ class Destinations:
             click.echo(f"Wrote the {what} to {other}.", err=True)
 
     def _is_in_use(self, path: Path) -> bool:
-        others = [*self._outputs, Path(self._cache)] if self._cache else self._outputs
+        others = [*self._paths, Path(self._cache)] if self._cache else self._paths
         return self._inputs.include(path) or any(same_file(path, other) for other in others)
 
 
-def _is_report(path: Path) -> bool:
-    return path.suffix.lower() == ".html"
+def _is_drawn(path: Path) -> bool:
+    return path.suffix.lower() in (".html", *drawing.SUFFIXES)
 
 
 @contextlib.contextmanager
 def _working() -> Iterator[None]:
     """Keep standard output clear, and show progress, while the problem draws its picture."""
     with quiet_stdout(), showing_progress(sys.stderr.isatty()):
+        report_progress("Drawing")
         yield
 
 

@@ -29,7 +29,7 @@ PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5
 # Quick to leave its palest shade, so that a shadow shows where detection is only slight.
 SHADES = ("#fdfaf0", "#d5ecb3", "#94d5b4", "#55bbc2", "#2f9ac1", "#2375b2", "#22529c", "#1b3379")
 
-_FORMATS = ("png", "svg", "pdf")
+SUFFIXES = (".png", ".svg", ".pdf")
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "text.parse_math": False,
@@ -86,10 +86,9 @@ def literal(text: object, limit: int | None = None) -> str:
 
 def picture_format(path: str | os.PathLike[str]) -> str:
     """Return "png", "svg" or "pdf" by the suffix of `path`, and refuse any other."""
-    suffix = Path(path).suffix.lower().removeprefix(".")
-    if suffix not in _FORMATS:
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
         raise StringboundError(f"{path}: a picture's name must end in .png, .svg or .pdf.")
-    return suffix
+    return suffix.removeprefix(".")
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:

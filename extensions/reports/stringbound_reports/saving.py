@@ -7,15 +7,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
-import attrs
-
 from stringbound.errors import StringboundError
 from stringbound.result import Result
-from stringbound_descriptions import with_figures
 from stringbound_reports import drawing, output
 from stringbound_reports.columns import pick_columns, pick_features, sweep_columns
 from stringbound_reports.output import same_file
-from stringbound_reports.words import Outcome, given_as_answer, results_of
+from stringbound_reports.words import Outcome, given_as_answer, results_of, with_key_figures
 
 #: The version of the manifest of companions.
 FORMAT = 1
@@ -30,32 +27,27 @@ def save(record: Outcome, destination: str | os.PathLike[str], title: str | None
 
     if is_input(path := Path(destination)):
         raise StringboundError(f"{path} is an input of this run. Write to another name.")
-    if path.suffix.lower() in (".png", ".svg", ".pdf"):
-        from stringbound_reports import charts
-
-        with drawing.figure() as figure:
-            charts.draw(figure, record)
-            drawing.save(figure, path)
-    else:
-        write(record, path, is_input, title)
+    write(record, path, is_input, title)
 
 
 def write(
     record: Outcome, path: Path, in_use: Callable[[Path], bool], title: str | None
 ) -> dict[str, Path]:
-    """Write any format of --output, and return its companions, none of which is `in_use`."""
-    suffix = export_format(path, of_sweep=not isinstance(record, Result))
-    if suffix in (".html", ".xlsx"):
-        runs = tuple(map(with_figures, results_of(record)))
-        record = runs[0] if isinstance(record, Result) else attrs.evolve(record, results=runs)
-    if suffix == ".html":
+    """Write a file, and return its companions, none of which is `in_use`."""
+    if (suffix := path.suffix.lower()) in drawing.SUFFIXES:
+        from stringbound_reports import charts
+
+        with drawing.figure() as figure:
+            charts.draw(figure, with_key_figures(record))
+            drawing.save(figure, path)
+    elif export_format(path, of_sweep=not isinstance(record, Result)) == ".html":
         from stringbound_reports.report import render
 
-        output.write_text(path, render(record, title))
+        output.write_text(path, render(with_key_figures(record), title))
     elif suffix == ".xlsx":
         from stringbound_reports.workbook import write_workbook
 
-        write_workbook(record, path, title)
+        write_workbook(with_key_figures(record), path, title)
     elif suffix == ".json":
         output.write_text(path, record.to_json() + "\n")
     elif not isinstance(record, Result):

@@ -23,6 +23,7 @@ _COLOURS = {"proven": "green", "assumed": "yellow", "refuted": "red"}
 
 
 def render(record: Outcome, explain: bool = False) -> str:
+    record = words.with_key_figures(record)
     blocks = _result(record, explain) if isinstance(record, Result) else _sweep(record, explain)
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 

@@ -23,6 +23,7 @@ from stringbound_descriptions import (
     measure_of,
     spending_of,
     standing_of,
+    with_figures,
 )
 from stringbound_descriptions import listed as listed
 from stringbound_descriptions import shown as shown
@@ -56,6 +57,8 @@ _SITE_COLUMNS = {
     "replacement_name": "best stand-in",  # A name takes the place of the id.
     "loss_if_replaced": "lost then",
     "loss_is_estimate": "estimated",
+    "gain": "gain",
+    "total": "total",
 }
 #: The columns that the sensitivity analysis adds to a table of sites.
 SENSITIVITY = tuple(name for name in _SITE_COLUMNS if name.startswith(("loss", "replacement")))
@@ -115,6 +118,12 @@ class Grid(NamedTuple):
 
 def results_of(record: Outcome) -> list[Result]:
     return [record] if isinstance(record, Result) else list(record)
+
+
+def with_key_figures(record: Outcome) -> Outcome:
+    """Return a record whose results have key figures, even those from before 0.3.0."""
+    runs = tuple(map(with_figures, results_of(record)))
+    return runs[0] if isinstance(record, Result) else attrs.evolve(record, results=runs)
 
 
 def capitalised(text: str) -> str:
@@ -289,39 +298,50 @@ def given_as_answer(result: Result) -> Result:
     )
 
 
-def gain_columns(result: Result, blanks: int = 0) -> dict[str, list[Any]]:
-    """Return each pick's marginal gain and the value so far, below some blank rows."""
-    above, steps = [None] * blanks, result.best.steps()
-    return {"gain": above + [s[1] for s in steps], "total": above + [s[2] for s in steps]}
+def gain_columns(result: Result) -> dict[str, list[Any]]:
+    """Return each pick's marginal gain and the value so far."""
+    steps = result.best.steps()
+    return {"gain": [gain for _, gain, _ in steps], "total": [total for *_, total in steps]}
 
 
 def phase_numbers(result: Result) -> list[int]:
     return [at for at, phase in enumerate(result.phases or (), 1) for _ in phase.string]
 
 
+def plan_columns(result: Result) -> dict[str, list[Any]]:
+    """Return a row for each fixed symbol and each pick, with all that the result says of it."""
+    blank, picks = [None] * len(result.fixed), result.best.string
+    columns: dict[str, list[Any]] = {"#": [*blank, *range(1, len(picks) + 1)]}
+    columns["site"] = [*result.fixed, *picks]
+    if result.phases:
+        columns["phase"] = [*blank, *phase_numbers(result)]
+    columns["status"] = ["fixed"] * len(blank) + ["new"] * len(picks)
+    sites = sites_of(result) or dict[str, list[Any]]()
+    columns |= {name: sites[name] for name in sites if name != "#"}
+    # A gain depends on the order, so it is shown only where nothing says more.
+    has_losses = any(one is not None for one in columns.get("loss_if_dropped", ()))
+    if not (has_losses or (sites and result.cost)):
+        columns |= {name: blank + cells for name, cells in gain_columns(result).items()}
+    return units.in_units(columns, result)
+
+
 def picks_grid(result: Result, *, with_fixed: bool = False) -> Grid:
     """Return the picks, with what matters most about each."""
     if result.phases:
         return _phases_grid(result)
-    steps, sites, skipped = result.best.steps(), sites_of(result), len(result.fixed)
-    first = skipped if sites is None or not with_fixed else 0
-    numbers = [*[""] * (skipped - first), *map(str, range(1, len(steps) + 1))]
+    first = 0 if with_fixed and sites_of(result) else len(result.fixed)
+    known = {name: cells[first:] for name, cells in plan_columns(result).items()}
+    columns = {"#": list(map(cell, known["#"]))}
     symbols = [*result.fixed, *result.best.string][first:]
-    columns: dict[str, list[Any]] = {"#": numbers, result.noun or "pick": symbols}
-    known = {name: cells[first:] for name, cells in (sites or dict[str, Any]()).items()}
-    # Savings from an arbitrary cost say less than each site's own load and distances.
-    has_losses = any(one is not None for one in known.get("loss_if_dropped", ()))
-    gains = {} if has_losses or (sites and result.cost) else gain_columns(result, skipped - first)
-    known = {name: known[name] for name in _SITE_COLUMNS if name in known} | gains
-    for name, cells in units.in_units(known, result).items():
+    columns[result.noun or "pick"] = [shown(symbol, result.crs) for symbol in symbols]
+    for name, heading in _SITE_COLUMNS.items():
+        cells = known.get(name, ())
         if any(one is not None for one in cells) and (name != "status" or len({*cells}) > 1):
             unit = None if name == "load" else units.unit_of(name, result)
-            columns[units.headed(_SITE_COLUMNS.get(name, name), unit)] = cells
-    rows = [[cell(one, result.crs) for one in row] for row in zip(*columns.values(), strict=True)]
-    for row, symbol in zip(rows, symbols, strict=True):
-        row[1] = shown(symbol, result.crs)
+            columns[units.headed(heading, unit)] = [cell(one, result.crs) for one in cells]
     texts = (result.noun or "pick", "name", "status", "best stand-in")
-    return Grid(list(columns), rows, "".join("<" if name in texts else ">" for name in columns))
+    align = "".join("<" if name in texts else ">" for name in columns)
+    return Grid(list(columns), list(zip(*columns.values(), strict=True)), align)
 
 
 def _phases_grid(result: Result) -> Grid:

@@ -214,3 +214,19 @@ def test_many_clients_give_the_same_small_file_without_matplotlib(tmp_path):
     first, second = ((tmp_path / f"{seed}.html").read_bytes() for seed in "12")
     assert first == second
     assert len(first) < 300_000
+
+
+def test_a_sweep_opens_with_key_figures_and_draws_costs_for_each_person():
+    sweep = sb.sweep(sb.load("facility-location", points=VILLAGES), {"horizon": [1, 2]})
+    text = text_of(sweep)
+    assert "Mean distance Furthest distance Chosen Which 1 6,216 m 7,987 m 1 Elmet" in text
+    assert text.index("The plans") < text.index("What was assumed") < text.index("Greedy alone")
+    [axes] = sweep.plot().axes
+    assert axes.get_ylabel() == "Mean distance (m)"
+    assert axes.lines[-1].get_ydata() == pytest.approx([one.cost.best / 4110 for one in sweep])
+
+
+def test_cover_is_drawn_as_the_share_that_the_headline_gives():
+    result = sb.run(sb.load("max-coverage", points=VILLAGES, radius=5000), 1, fixed=["Carr"])
+    assert "75.1%" in result.summary
+    assert bars(result) == {"This answer": "75.1%", "Proven limit": "75.1%"}

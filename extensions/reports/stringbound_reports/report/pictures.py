@@ -17,18 +17,18 @@ from stringbound_descriptions import (
     Table,
     ask_describe_result,
     ask_draw_result,
+    names_in,
     problem_of,
     raw_column,
 )
 from stringbound_files import geo
-from stringbound_reports.columns import by_row
 from stringbound_reports.drawing import as_png, figure, fit_fonts
 from stringbound_reports.layers import Dots, Layers, as_xy
 from stringbound_reports.maps import Sketch, draw_map
 from stringbound_reports.report.plan_map import Map, Plan, map_of
 from stringbound_reports.report.spots import Spot, spots_of
-from stringbound_reports.report.tables import heading, plan_columns
-from stringbound_reports.words import cut, shown, sites_of
+from stringbound_reports.report.tables import heading
+from stringbound_reports.words import cut, plan_columns, shown, sites_of
 
 _DPI, _MOST_PIXELS = 170, 1_700
 
@@ -74,9 +74,10 @@ def pictures_of(result: Result) -> Pictures:
 
 def _other_plans(hooks: Hooks, result: Result) -> Iterator[tuple[str, Plan | None]]:
     """Yield today's network, the user's plan and each what-if, each with its name."""
-    rows, numbers = _rows(result), itertools.count(1)
-    today = (*(one for one in rows if rows[one]["status"] == "existing"), *(result.closed or ()))
-    if today and {*today} != rows.keys():
+    ours, numbers = (*result.fixed, *result.best.string), itertools.count(1)
+    kept = itertools.compress(ours, (one == "existing" for one in plan_columns(result)["status"]))
+    today = (*kept, *(result.closed or ()))
+    if today and {*today} != {*ours}:
         yield "Today", _plan(hooks, attrs.evolve(result, fixed=today), (), today)
     if result.given:
         yield "Your plan", _plan(hooks, result, result.given.string, today)
@@ -85,13 +86,8 @@ def _other_plans(hooks: Hooks, result: Result) -> Iterator[tuple[str, Plan | Non
         if one.kind == "different":
             yield f"Alternative {next(numbers)}", plan
         else:
-            name = (rows | _rows(plan.result if plan else result)).get(one.symbol, {}).get("name")
+            name = names_in(result, plan.result if plan else result).get(str(one.symbol))
             yield f"{one.kind.capitalize()} {cut(shown(name or one.symbol, result.crs), 28)}", plan
-
-
-def _rows(result: Result) -> dict[Any, dict[str, Any]]:
-    symbols = (*result.fixed, *result.best.string)
-    return dict(zip(symbols, by_row(plan_columns(result)), strict=True))
 
 
 def _plan(hooks: Hooks, result: Result, string: Any, today: tuple[Any, ...]) -> Plan | None:

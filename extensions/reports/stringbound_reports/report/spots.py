@@ -8,8 +8,8 @@ from stringbound.result import Result
 from stringbound_reports import words
 from stringbound_reports.columns import by_row
 from stringbound_reports.layers import MARKS, ROLES, Layers
-from stringbound_reports.report.tables import heading, plan_columns
-from stringbound_reports.words import cut
+from stringbound_reports.report.tables import heading
+from stringbound_reports.words import cut, plan_columns
 
 #: Beyond this many sites of one kind, they are drawn without their names.
 MOST_SPOTS = 1_500

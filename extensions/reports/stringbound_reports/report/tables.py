@@ -23,7 +23,7 @@ from stringbound_descriptions import (
 from stringbound_questions import Sweep
 from stringbound_reports import sweeps, units, words
 from stringbound_reports.outline import amount
-from stringbound_reports.words import cut
+from stringbound_reports.words import cut, plan_columns
 
 _MOST_PICKS, _MOST_ROWS, _MOST_COLUMNS, _MOST_OWN_COLUMNS = 200, 20, 9, 4
 _PLACES = ("x", "y", "lon", "lat")
@@ -134,24 +134,6 @@ def _left_out(rows: int, shown_rows: int, columns: int = 0) -> str:
     parts = [f"These are the first {shown_rows:,} of {rows:,} rows."] if rows > shown_rows else []
     parts += [f"The table has {count(columns, 'more column')}."] if columns > 0 else []
     return " ".join([*parts, "Write the result as .xlsx or .csv for all of it."]) if parts else ""
-
-
-def plan_columns(result: Result) -> dict[str, list[Any]]:
-    """Return a row for each fixed symbol and each pick, with all that the result says of it."""
-    blank, steps = [None] * len(result.fixed), result.best.steps()
-    columns: dict[str, list[Any]] = {
-        "#": [*blank, *range(1, len(steps) + 1)],
-        "site": [*result.fixed, *result.best.string],
-    }
-    if result.phases:
-        columns["phase"] = [*blank, *words.phase_numbers(result)]
-    columns["status"] = ["fixed"] * len(blank) + ["new"] * len(steps)
-    sites = words.sites_of(result) or dict[str, list[Any]]()
-    columns |= {name: sites[name] for name in sites if name != "#"}
-    # A gain depends on the order, so it is shown only where nothing says more.
-    if not {"load", "loss_if_dropped"} & columns.keys() and result.best.increments:
-        columns |= words.gain_columns(result, len(blank))
-    return units.in_units(columns, result)
 
 
 def of_plans(result: Result) -> Iterator[Listing]:
@@ -318,9 +300,7 @@ def of_sweep(sweep: Sweep) -> Iterator[Listing]:
         "by": "Proven by",
     }
     settings = list(map(words.capitalised, grid.header[:varied]))
-    header = [*settings, *(plain.get(name, name) for name in grid.header[varied:])]
     rows, caption = grid.rows[:_MOST_PICKS], _left_out(len(sweep), _MOST_PICKS)
-    yield Listing("The runs", words.Grid(header, rows, grid.align), caption)
     figures = [{one.label: amount(one.plan, one) for one in figures_of(run)} for run in runs]
     # A figure that only some runs have, such as the share within a round distance, is left out.
     labels = [label for label in figures[0] if all(label in own for own in figures)]
@@ -330,6 +310,8 @@ def of_sweep(sweep: Sweep) -> Iterator[Listing]:
         for row, own, run in zip(rows, figures, runs, strict=True)
     ]
     yield Listing("The plans", words.Grid(header, plans, ">" * (len(header) - 1) + "~"), caption)
+    header = [*settings, *(plain.get(name, name) for name in grid.header[varied:])]
+    yield Listing("The runs", words.Grid(header, rows, grid.align), caption)
 
 
 def _chosen(result: Result) -> tuple[str, str]:

@@ -1,6 +1,8 @@
 """What every problem owes, and the properties that it declares or seems to have."""
 
+import contextlib
 import functools
+import math
 import random
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -11,16 +13,22 @@ import numpy as np
 from stringbound.errors import StringboundError, blaming
 from stringbound.feasibility import Symbols
 from stringbound.hookspecs import Property, hookimpl
-from stringbound.kit.text import count
 from stringbound.ledger import Refutation
 from stringbound.numerics import LAST_DIGITS, String
 from stringbound.result import Result, Status
 from stringbound_descriptions import source_of
 from stringbound_questions import progress_label
-from stringbound_testing.report import Outcome, Suggestion, Witness, failed
-from stringbound_testing.subject import Subject, falsify, falsify_on_feasible, timed
+from stringbound_testing.report import Outcome, Suggestion, Witness
+from stringbound_testing.subject import (
+    Counterexample,
+    Subject,
+    falsify,
+    falsify_on_feasible,
+    share_of,
+    timed,
+)
 
-#: A string's value, or else its array of terms. None says that the objective refuses the string.
+#: A string's value, or else its array of terms.
 Measure: TypeAlias = Callable[[String], Any]
 
 #: A lazy ground set may be too large to hold.
@@ -33,45 +41,42 @@ def ground_set(subject: Subject) -> Outcome:
     symbols, rng = subject.space.symbols, random.Random(subject.seed)
     items, size, again = symbols.items, symbols.size, Symbols(subject.hooks)
     if again.size != size:
-        return failed(Witness(f"ground_set gave {size:,} symbols, and then {again.size:,}."))
+        raise Counterexample(Witness(f"ground_set gave {size:,} symbols, and then {again.size:,}."))
     places: Sequence[int] = range(size)
     if size > _MOST_SYMBOLS:
         places = [0, size - 1, *rng.sample(range(1, size - 1), _MOST_SYMBOLS - 2)]
     seen: dict[Any, int] = {}
-    with blaming(f"{subject.hooks.name}: the ground set"):
+    with blaming(f"{subject.hooks.name}: the ground set", Counterexample):
         for at in timed(places, subject.seconds, "symbols", len(places)):
             if (first := seen.setdefault(symbol := items[at], at)) != at:
                 text = f"{symbol!r} stands at both {first} and {at}. Symbols must be distinct."
-                return failed(Witness(text, ((symbol,),), {"first": first, "second": at}))
+                raise Counterexample(Witness(text, ((symbol,),), {"first": first, "second": at}))
         some = rng.sample(list(seen.items()), min(len(seen), 500))
         for symbol, at in timed(some, subject.seconds, "symbols", len(some)):
             if (other := again.items[at]) != symbol:
                 text = f"Symbol {at} was {symbol!r}, and then {other!r}. The order must not change."
-                return failed(Witness(text, ((symbol,), (other,))))
+                raise Counterexample(Witness(text, ((symbol,), (other,))))
             if (found := items.index(symbol)) != at:
                 text = f"{symbol!r} stands at {at}, but the ground set's index gives {found}."
-                return failed(Witness(text, ((symbol,),), {"first": found, "second": at}))
-    share = "all" if len(seen) == size else f"{len(seen):,} of"
-    return Outcome("passed", f"{share} {count(size, 'symbol')}", len(seen) == size)
+                raise Counterexample(Witness(text, ((symbol,),), {"first": found, "second": at}))
+    return Outcome("passed", share_of(len(seen), size, "symbol"), len(seen) == size)
 
 
 def objective(subject: Subject) -> Outcome:
     """Check for a finite value on every feasible string, whatever was asked before."""
     rng, earlier = random.Random(subject.seed), [subject.fixed]
 
-    def differs(string: String) -> Witness | None:
-        first, again = subject.value(string), subject.call(string)
-        if first is None:
-            return subject.witness("{0} was refused, and then worth {again}.", string, again=again)
-        if abs(again - first) <= subject.tolerance(len(string), first, again):
-            return None
-        text = "{0} was worth {first}, and on a later call {again}."
-        return subject.witness(text, string, first=first, again=again)
-
-    def probe(string: String) -> Witness | None:
-        earlier.append(string)
+    def probe(string: String) -> None:
         # The second look follows another string, and so shows state that calls leave behind.
-        return differs(string) or differs(rng.choice(earlier))
+        for each in (string, rng.choice(earlier)):
+            first, again = subject.value(each), subject.call(each)
+            if math.isnan(first):
+                raise subject.counterexample(
+                    "{0} was refused, and then worth {again}.", each, again=again
+                )
+            text = "{0} was worth {first}, and on a later call {again}."
+            subject.refute_if(abs(again - first), text, each, first=first, again=again)
+        earlier.append(string)
 
     return falsify_on_feasible(subject, probe)
 
@@ -87,82 +92,69 @@ def prefix_closed(subject: Subject) -> Outcome:
         except Exception:  # No run asks about a string that an earlier rule has ruled out.
             return None
 
-    def probe(string: String) -> Witness | None:
+    def probe(string: String) -> None:
         if string[:start] == subject.fixed:
             subject.space.why_infeasible(string[start:])  # It raises where a run would.
         for end in range(1, len(string) if len(string) > 1 and allowed(string) else 0):
             if allowed(string[:end]) is False:
                 text = "is_feasible allows {0}, but not its prefix {1}."
-                return subject.witness(text, string, string[:end])
-        return None
+                raise subject.counterexample(text, string, string[:end])
 
     return falsify(subject, probe, subject.length)
 
 
 def _set_function(
     subject: Subject, measure: Measure, string: String, *, accepted: dict[String, String]
-) -> Witness | None:
-    if (value := measure(string)) is None:
-        return None
+) -> None:
+    if math.isnan(subject.value(string)):
+        return
     key = tuple(sorted(string))
     # The objective may refuse the sorted order, and then the first `accepted` stands for the set.
-    twin = key if measure(key) is not None else accepted.setdefault(key, string)
-    other, text = measure(twin), "{0} is worth {value}, but {1} is worth {other}."
-    return _breach(subject, abs(value - other), text, [string, twin], value=value, other=other)
+    twin = accepted.setdefault(key, string) if math.isnan(subject.value(key)) else key
+    value, other = measure(string), measure(twin)
+    text = "{0} is worth {value}, but {1} is worth {other}."
+    _breach(subject, abs(value - other), text, [string, twin], value=value, other=other)
 
 
-def _monotone(subject: Subject, measure: Measure, string: String) -> Witness | None:
+def _monotone(subject: Subject, measure: Measure, string: String) -> None:
     value, before = measure(string), measure(string[:-1])
-    if value is None or before is None:
-        return None
     text = "{0} is worth {value}, less than the {before} of its prefix {1}."
-    return _breach(subject, before - value, text, [string, string[:-1]], value=value, before=before)
+    _breach(subject, before - value, text, [string, string[:-1]], value=value, before=before)
 
 
-def _diminishing(
-    subject: Subject, measure: Measure, string: String, *, alone: bool
-) -> Witness | None:
+def _diminishing(subject: Subject, measure: Measure, string: String, *, alone: bool) -> None:
     """Compare the last symbol's marginal gain with its value alone, or after each prefix."""
-
-    def gain_after(prefix: String) -> Any:
-        before, after = measure(prefix), measure((*prefix, string[-1]))
-        return None if before is None or after is None else after - before
-
-    if len(string) < 2 or (gain := gain_after(head := string[:-1])) is None:
-        return None
+    if len(string) < 2:
+        return
+    gain = measure(string) - measure(head := string[:-1])
     ends = [0] if alone else [*range(0, len(head) - 1, 1 + len(head) // 12), len(head) - 1]
     for prefix in (head[:end] for end in ends):
-        if (earlier := gain_after(prefix)) is None:
-            continue
+        earlier = measure(sooner := (*prefix, string[-1])) - measure(prefix)
         text = "{last} gains {gain} after {1}, but only {earlier} "
         text += "after its prefix {2}." if prefix else "alone."
-        strings = [string, head, prefix, (*prefix, string[-1])]
-        if witness := _breach(subject, gain - earlier, text, strings, gain=gain, earlier=earlier):
-            return witness
-    return None
+        strings = [string, head, prefix, sooner]
+        _breach(subject, gain - earlier, text, strings, gain=gain, earlier=earlier)
 
 
 def _breach(
     subject: Subject, excess: Any, text: str, strings: list[String], **numbers: Any
-) -> Witness | None:
-    """Return a witness if an excess, of the objective or of any term, is more than round-off."""
-    is_one = isinstance(excess, float)
-    if (excess if is_one else excess.max()) <= 0:
-        return None
-    noise = subject.tolerance(len(strings[0]), *map(subject.value, strings))
-    if is_one:
-        return subject.witness(text, *strings[:3], **numbers) if excess > noise else None
-    sizes = np.abs(np.array([subject.terms(string) for string in strings])).sum(axis=0)
-    if not (is_over := excess > noise + 2 * LAST_DIGITS * sizes).any():
-        return None
-    at = is_over.argmax()
-    numbers = {name: terms[at] for name, terms in numbers.items()}
-    return subject.witness(f"In term {at}, {text}", *strings[:3], **numbers)
+) -> None:
+    """Raise a counterexample if the objective's excess, or any term's, is more than round-off."""
+    if isinstance(excess, np.ndarray):
+        if not excess.max() > 0:
+            return
+        excess = excess - 2 * LAST_DIGITS * sum(abs(subject.terms(string)) for string in strings)
+        at = excess.argmax()
+        excess, text = excess[at], f"In term {at}, {text}"
+        numbers = {name: terms[at] for name, terms in numbers.items()}
+    if excess > 0 and excess > subject.tolerance(*strings):
+        text += "" if subject.fixed or subject.feasible(strings[0]) else _BEYOND
+        raise subject.counterexample(text, *strings[:3], **numbers)
 
 
 def holds(claim: Property, subject: Subject) -> Outcome:
     """Check a property to twice the horizon, since proofs join greedy's string to the optimum."""
-    tests: dict[Property, Callable[[Subject, Measure, String], Witness | None]] = {
+    tests: dict[Property, Callable[[Subject, Measure, String], None]] = {
         Property.SET_FUNCTION: functools.partial(_set_function, accepted={}),
         Property.MONOTONE: _monotone,
         Property.SUBMODULAR: functools.partial(_diminishing, alone=False),
@@ -170,20 +162,19 @@ def holds(claim: Property, subject: Subject) -> Outcome:
     }
     test, has_terms = tests[claim], subject.hooks.has("objective_terms")
 
-    def probe(string: String) -> Witness | None:
-        witness = test(subject, subject.terms, string) if has_terms else None
-        witness = witness or test(subject, subject.value, string)
-        if witness and not subject.fixed and not subject.feasible(string):
-            return attrs.evolve(witness, text=witness.text + _BEYOND)
-        return witness
+    def probe(string: String) -> None:
+        if has_terms:
+            test(subject, subject.terms, string)
+        test(subject, subject.value, string)
 
     outcome = falsify(subject, probe, 2 * subject.length)
-    if not outcome.witness and isinstance(subject.result, Result):
-        # Greedy sees strings that samples miss. A beaten bound, though, does not say which of
-        # the properties under it is false.
-        for warning in _refutations(subject.result, claim):
-            if not warning.beats_a_limit:
-                return failed(Witness(warning))
+    # Greedy sees strings that samples miss. A beaten bound, though, does not say which of the
+    # properties under it is false.
+    for warning in (
+        _refutations(subject.result, claim) if isinstance(subject.result, Result) else ()
+    ):
+        if not warning.beats_a_limit:
+            raise Counterexample(Witness(warning))
     return outcome
 
 
@@ -208,9 +199,9 @@ def suggest(subject: Subject, result: Result) -> Suggestion | None:
             Property.SUBMODULAR in (*evidence.declared, *likely)
         )
         if not (implied or claim in evidence.declared or claim in evidence.lacking):
-            with progress_label(f"Trying {claim}: "):
-                if not holds(claim, subject).witness:
-                    likely.append(claim)
+            with progress_label(f"Trying {claim}: "), contextlib.suppress(Counterexample):
+                holds(claim, subject)
+                likely.append(claim)
     while likely:
         try:
             trial = subject.run(_Declaring(likely))

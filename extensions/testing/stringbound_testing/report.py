@@ -46,6 +46,9 @@ class Outcome:
     witness: Witness | None = None
 
 
+DECLINED = Outcome("skipped", "it declined")
+
+
 @attrs.frozen
 class Condition:
     """A condition of the paper. That it does not hold is no fault.
@@ -138,10 +141,6 @@ class CheckReport:
     def to_json(self) -> str:
         """Return the report as strict JSON."""
         return json.dumps(plain(attrs.asdict(self)), indent=2, allow_nan=False)
-
-
-def failed(witness: Witness) -> Outcome:
-    return Outcome("failed", witness.text, exhaustive=False, witness=witness)
 
 
 def render(report: CheckReport) -> str:

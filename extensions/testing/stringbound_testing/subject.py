@@ -1,7 +1,8 @@
 """The instance under test, and the search for a counterexample to a claim about it.
 
 As in QuickCheck (Claessen and Hughes, 2000), it tries every short string, then samples of longer
-ones, and shrinks any sample that fails.
+ones, and shrinks any sample that fails. A check is a *probe* of one string, which raises a
+`Counterexample` as a test fails an assertion.
 """
 
 import contextlib
@@ -11,22 +12,22 @@ import math
 import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from stringbound import runner
 from stringbound.clock import report_progress
-from stringbound.errors import NoAnswerError, NoHorizonError, StringboundError
+from stringbound.errors import NoHorizonError, StringboundError
 from stringbound.evaluation import Objective
 from stringbound.feasibility import FeasibleSet, feasible_set, symbols_of
 from stringbound.hooks import Hooks
 from stringbound.kit.text import brief, count
-from stringbound.numerics import LAST_DIGITS, TIE, Floats, Indices, String
+from stringbound.numerics import LAST_DIGITS, TIE, Indices, String
 from stringbound.problem import Evidence
 from stringbound.result import Result
 from stringbound_solvers import Terms
-from stringbound_testing.report import Outcome, Witness, failed
+from stringbound_testing.report import Outcome, Witness
 
 #: The most strings that are tried one by one: within the horizon, and past it.
 _WITHIN, _BEYOND = 50_000, 10_000
@@ -36,8 +37,7 @@ _SMALL_HORIZON = 3
 #: The ways to draw a string, each as often as it is listed.
 _STYLES = ("even", "even", "even", "neighbours", "neighbours", "good", "ends")
 T = TypeVar("T")
-#: Tests a claim on one string.
-Probe: TypeAlias = Callable[[String], Witness | None]
+Probe: TypeAlias = Callable[[String], None]
 
 _SAMPLES = 1000
 #: So many are tried however slow the objective is.
@@ -46,8 +46,18 @@ _FEWEST = 4
 _LONG = 200
 
 
+class Counterexample(Exception):
+    """A claim is false. `strings` are those of the witness, as indices."""
+
+    def __init__(self, witness: Witness, strings: Sequence[String] = ()) -> None:
+        self.witness, self.strings = witness, strings
+
+
 class Subject:
-    """A problem under test. Strings start with any fixed symbols, and values are unshifted."""
+    """A problem under test. Strings start with any fixed symbols, and values are unshifted.
+
+    A string that the objective refuses is worth NaN, and so fails no comparison.
+    """
 
     def __init__(
         self, plugin: object, hooks: Hooks, settings: dict[str, Any], seed: int, seconds: float
@@ -64,7 +74,7 @@ class Subject:
         self.fixed, self.length = self.space.fixed, self.space.rules.length
         self.strings = Strings(self.space)
         self._objective = Objective(hooks)
-        self._values: dict[String, float | None] = {}
+        self._values: dict[String, float] = {}
         self.terms = functools.lru_cache(256)(self._terms)
 
     def spell(self, string: String) -> tuple[Any, ...]:
@@ -74,26 +84,22 @@ class Subject:
         """Return the objective, asked afresh."""
         return float(self._objective(self.spell(string), [()])[0])
 
-    def _terms(self, string: String) -> Floats | None:
-        """Return the objective's terms, or None where it refuses the string."""
-        terms: Terms = self.hooks.stash[Terms]
+    def _terms(self, string: String) -> Any:
         try:
-            return terms.of(self.spell(string))
+            return self.hooks.stash[Terms].of(self.spell(string))
         except StringboundError:
-            return None
+            return math.nan
 
-    def value(self, string: String) -> float | None:
-        """Return the objective, or None where it refuses the string."""
+    def value(self, string: String) -> float:
         if string not in self._values:
             try:
                 self._values[string] = self.call(string)
             except StringboundError:
-                self._values[string] = None
+                self._values[string] = math.nan
         return self._values[string]
 
-    def gain(self, string: String, index: int) -> float | None:
-        before, after = self.value(string), self.value((*string, index))
-        return None if before is None or after is None else after - before
+    def gain(self, string: String, index: int) -> float:
+        return self.value((*string, index)) - self.value(string)
 
     def feasible(self, string: String) -> bool:
         start = len(self.fixed)
@@ -132,16 +138,17 @@ class Subject:
 
     @functools.cached_property
     def baseline(self) -> float:
-        return self.value(self.fixed) or 0.0
+        return float(np.nan_to_num(self.value(self.fixed)))
 
-    def tolerance(self, length: int, *values: Any) -> float:
-        """Return the least difference that is a fault, among values of strings about this long.
+    def tolerance(self, *strings: String) -> float:
+        """Return the least difference that is a fault, among the values of these strings.
 
         Round-off grows with the objective before the shift. Only the values at hand earn the
         wider margin of a tie, so that one huge value hides no fault among small ones.
         """
-        spread, here = self._pilot[1], max(abs(v - self.baseline) for v in values if v is not None)
-        rounding = (length + 1) * LAST_DIGITS * (abs(self.baseline) + spread + here)
+        sizes = (abs(self.value(string) - self.baseline) for string in strings)
+        spread, here = self._pilot[1], max(0.0, *sizes)  # No NaN is greater than 0.
+        rounding = (len(strings[0]) + 1) * LAST_DIGITS * (abs(self.baseline) + spread + here)
         return float(rounding + TIE * (spread / 10 + 10 * here))
 
     def _affordable(self, most: int) -> float:
@@ -181,14 +188,12 @@ class Subject:
         return result
 
     @functools.cached_property
-    def result(self) -> Result | Witness | None:
-        """An ordinary run, or what ended it. None if it finds no answer, which is no fault."""
+    def result(self) -> Result | Exception:
+        """An ordinary run, or what ended it."""
         try:
             return self.run()
-        except NoAnswerError:
-            return None
         except Exception as error:  # A hook's malformed answer can surface anywhere in a run.
-            return Witness(f"A run fails: {error}")
+            return error
 
     @functools.cached_property
     def run_strings(self) -> list[String]:
@@ -198,7 +203,12 @@ class Subject:
         strings = result.greedy.string, result.best.string
         return [self.fixed + tuple(self.space.symbols.find(one, "a run")) for one in strings]
 
-    def witness(self, template: str, *strings: String, **numbers: float) -> Witness:
+    def refute_if(self, excess: float, template: str, *strings: String, **numbers: float) -> None:
+        """Raise a counterexample if an excess, among these strings' values, is past round-off."""
+        if excess > 0 and excess > self.tolerance(*strings):
+            raise self.counterexample(template, *strings, **numbers)
+
+    def counterexample(self, template: str, *strings: String, **numbers: float) -> Counterexample:
         """Fill in a template: {0} is a string, {last} its last symbol, and {name} a number."""
         spelt = tuple(map(self.spell, strings))
         numbers = {name: float(value) for name, value in numbers.items()}
@@ -210,17 +220,12 @@ class Subject:
         text = template.format(*map(brief, spelt), last=last, **texts)
         if digits > 7 and abs(self.baseline) <= 10 * self._pilot[1]:
             text += " If that is round-off, compute in double precision and avoid cancellation."
-        return Witness(text, spelt, numbers)
+        return Counterexample(Witness(text, spelt, numbers), strings)
 
 
 def _laid_out(hooks: Hooks, settings: dict[str, Any]) -> FeasibleSet:
     rules = {name: value for name, value in settings.items() if name != "plugins"}
     return feasible_set(hooks, symbols_of(hooks), **rules)
-
-
-def literal(text: str) -> str:
-    """Return text with its braces escaped, for a witness's template."""
-    return text.replace("{", "{{").replace("}", "}}")
 
 
 class Strings:
@@ -249,18 +254,12 @@ class Strings:
             return int(len(self.heads) * len(self.pool) ** length)
         return sum(math.perm(len(self.pool) - len(head), length) for head in self.heads)
 
-    def every(self, longest: int) -> Iterator[String]:
-        """Yield all strings up to a length, shortest first."""
-        if longest >= 0:
-            yield from self.heads
-        for length, head in itertools.product(range(1, longest + 1), self.heads):
-            free = self.after(head).tolist()
-            tails = (
-                itertools.permutations(free, length)
-                if self.distinct
-                else itertools.product(free, repeat=length)
-            )
-            yield from map(head.__add__, tails)
+    def every(self, longest: int) -> list[String]:
+        """Return all strings up to a length, shortest first."""
+        levels = [self.heads]
+        for _ in range(longest):
+            levels.append([(*s, index) for s in levels[-1] for index in self.after(s).tolist()])
+        return [string for level in levels[: longest + 1] for string in level]
 
     def draw(self, rng: random.Random, head: String, length: int, good: Sequence[int]) -> String:
         """Return a random string that starts with `head`.
@@ -300,15 +299,12 @@ def shorter(string: String) -> Iterator[String]:
 
 
 def falsify(
-    subject: Subject,
-    probe: Probe,
-    longest: int,
-    *,
-    needed: int | None = None,
-    cost: int = 1,
-    samples: int = _SAMPLES,
+    subject: Subject, probe: Probe, longest: int, needed: int | None = None, cost: int = 1
 ) -> Outcome:
-    """Try strings up to a length, feasible or not. To try all up to `needed` is exhaustive."""
+    """Try strings up to a length, feasible or not. To try all up to `needed` is exhaustive.
+
+    A probe takes `cost` evaluations. One that takes several gets a tenth of the samples.
+    """
     needed = subject.length if needed is None else needed
     size, unbounded = len(subject.strings.pool), longest > subject.length
     furthest = max(longest, _LONG) if unbounded and subject.strings.distinct else longest
@@ -327,17 +323,17 @@ def falsify(
             head = rng.choice(subject.strings.heads)
             yield subject.strings.draw(rng, head, rng.randint(depth + 1, top), good)
 
-    total = sum(map(subject.strings.count, range(depth + 1)))
+    samples = _SAMPLES if cost == 1 else _SAMPLES // 10
     samples = 0 if depth == furthest else samples // 10 if depth == longest else samples
-    listed = _Listed(subject.strings.every(depth), total, f"up to length {depth}", depth >= needed)
-    return _search(subject, probe, listed, drawn(), samples)
+    return _search(subject, probe, depth, depth >= needed, itertools.islice(drawn(), samples))
 
 
 def falsify_on_feasible(subject: Subject, probe: Probe, heads: Sequence[String] = ()) -> Outcome:
     """Try feasible strings. Some samples start with each of the heads."""
 
-    def if_feasible(string: String) -> Witness | None:
-        return probe(string) if subject.feasible(string) else None
+    def if_feasible(string: String) -> None:
+        if subject.feasible(string):
+            probe(string)
 
     def drawn() -> Iterator[String]:
         rng = random.Random(subject.seed)
@@ -345,70 +341,56 @@ def falsify_on_feasible(subject: Subject, probe: Probe, heads: Sequence[String] 
         for head in itertools.cycle(heads or [subject.fixed]):
             yield subject.draw_feasible(rng, head, subject.run_strings[-1])
 
-    if (every := subject.feasible_strings) is not None:
-        return _search(subject, probe, _Listed(every, len(every), "that are feasible", True))
-    depth = subject.depth(1, 0)
-    total = sum(map(subject.strings.count, range(depth + 1)))
-    listed = _Listed(subject.strings.every(depth), total, f"up to length {depth}", False)
-    return _search(subject, if_feasible, listed, drawn(), _SAMPLES)
-
-
-class _Listed(NamedTuple):
-    """The strings that are tried one by one, shortest first."""
-
-    strings: Iterable[String]
-    total: int
-    which: str
-    exhaustive: bool
+    if subject.feasible_strings is not None:
+        return _search(subject, probe, None, True, ())
+    samples = itertools.islice(drawn(), _SAMPLES)
+    return _search(subject, if_feasible, subject.depth(1, 0), False, samples)
 
 
 def _search(
-    subject: Subject, probe: Probe, listed: _Listed, drawn: Iterable[String] = (), samples: int = 0
+    subject: Subject, probe: Probe, depth: int | None, exhaustive: bool, samples: Iterable[String]
 ) -> Outcome:
-    def attempt(string: String) -> Witness | None:
-        try:
-            return probe(string)
-        except StringboundError as error:
-            return Witness(str(error), (subject.spell(string),))
+    """Try all strings up to a depth, or else all feasible ones, and then samples."""
 
-    tried = sampled = 0
-    seconds = subject.seconds * (PATIENCE if listed.exhaustive else 0.5)
-    for string in timed(listed.strings, seconds, "short strings", listed.total):
-        if witness := attempt(string):
-            return failed(witness)
+    def attempt(string: String) -> None:
+        try:
+            probe(string)
+        except StringboundError as error:
+            raise Counterexample(Witness(str(error), (subject.spell(string),))) from error
+
+    def shrinking(string: String, deadline: float) -> None:
+        try:
+            attempt(string)
+        except Counterexample:
+            for part in timed(shorter(string), deadline - time.monotonic(), "shortening"):
+                shrinking(part, deadline)  # If that fails too, its counterexample is the better.
+            raise
+
+    listed = (subject.feasible_strings or []) if depth is None else subject.strings.every(depth)
+    tried, sampled, seconds = 0, 0, subject.seconds * (PATIENCE if exhaustive else 0.5)
+    for string in timed(listed, seconds, "short strings", len(listed)):
+        attempt(string)
         tried += 1
-    if samples:
-        _ = subject.run_strings  # The run that finds them must not use up the samples' time.
-    for string in timed(itertools.islice(drawn, samples), subject.seconds, "samples", samples):
-        if witness := attempt(string):
-            return failed(_shrunk(attempt, string, witness, PATIENCE * subject.seconds))
+    for string in timed(samples, subject.seconds, "samples"):
+        shrinking(string, time.monotonic() + PATIENCE * subject.seconds)
         sampled += 1
-    parts = []
-    if tried > 1 or not sampled:
-        share = "all" if tried == listed.total else f"{tried:,} of"
-        parts.append(f"{share} {count(listed.total, 'string')} {listed.which}")
+    which = "that are feasible" if depth is None else f"up to length {depth}"
+    detail = f"{share_of(tried, len(listed), 'string')} {which}"
     if sampled:
-        parts.append(count(sampled, "sample"))
-    return Outcome("passed", ", and ".join(parts), listed.exhaustive and tried == listed.total)
+        detail = (f"{detail}, and " if tried > 1 else "") + count(sampled, "sample")
+    return Outcome("passed", detail, exhaustive and tried == len(listed))
+
+
+def share_of(tried: int, total: int, noun: str) -> str:
+    return ("all " if tried == total else f"{tried:,} of ") + count(total, noun)
 
 
 def timed(items: Iterable[T], seconds: float, label: str, total: int | None = None) -> Iterator[T]:
-    """Yield the items for as long as there is time, and show the progress."""
-    deadline = time.monotonic() + seconds
+    """Yield items while there is time, from the first on, which may take a run to find."""
     for done, item in enumerate(items):
+        if not done:
+            deadline = time.monotonic() + seconds
         if done >= _FEWEST and time.monotonic() > deadline:
             return
         report_progress(label, done, total)
         yield item
-
-
-def _shrunk(attempt: Probe, string: String, witness: Witness, seconds: float) -> Witness:
-    """Return the witness of the shortest subsequence that is found to fail too."""
-    deadline = time.monotonic() + seconds
-    while True:
-        for part in timed(shorter(string), deadline - time.monotonic(), "shortening"):
-            if found := attempt(part):
-                string, witness = part, found
-                break
-        else:
-            return witness

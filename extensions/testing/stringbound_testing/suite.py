@@ -18,8 +18,8 @@ from stringbound_blocks.models import caching_model
 from stringbound_questions import progress_label
 from stringbound_reports import showing_progress
 from stringbound_testing import properties, state, upper_bounds
-from stringbound_testing.report import CheckReport, Outcome, Witness, failed
-from stringbound_testing.subject import Subject
+from stringbound_testing.report import CheckReport, Outcome, Witness
+from stringbound_testing.subject import Counterexample, Subject
 
 _Check: TypeAlias = Callable[[Subject], Outcome]
 
@@ -42,6 +42,11 @@ def _checks(subject: Subject) -> Iterator[tuple[str, _Check]]:
         if subject.hooks.has(hook):
             yield hook, getattr(upper_bounds, hook)
     yield "bounds", upper_bounds.bounds
+
+
+def _failed(error: Exception) -> Outcome:
+    witness = error.witness if isinstance(error, Counterexample) else Witness(str(error))
+    return Outcome("failed", witness.text, exhaustive=False, witness=witness)
 
 
 class _Suite:
@@ -69,7 +74,7 @@ class _Suite:
             subject = Subject(plugin, hooks, settings | {"horizon": horizon}, seed, seconds)
             self.subject, self._checks = subject, dict(_checks(subject))
         except PluginError as error:
-            self._outcomes[stage] = failed(Witness(str(error)))
+            self._outcomes[stage] = _failed(error)
         self.names: list[str] = list(self._checks or self._outcomes)
 
     def outcome(self, name: str) -> Outcome:
@@ -85,10 +90,10 @@ class _Suite:
             if basic and self.outcome(earlier).witness:
                 return Outcome("skipped", f"{earlier} must pass first")
         try:
-            with progress_label(f"Checking {name}: "), blaming(f"Checking {name}"):
+            with progress_label(f"Checking {name}: "), blaming(f"Checking {name}", Counterexample):
                 return self._checks[name](self.subject)
-        except StringboundError as error:
-            return failed(Witness(str(error)))
+        except (Counterexample, StringboundError) as error:
+            return _failed(error)
 
     def test(self, name: str) -> None:
         """Run a check as a pytest case."""

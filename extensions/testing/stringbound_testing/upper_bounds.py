@@ -13,10 +13,10 @@ import attrs
 import numpy as np
 
 from stringbound.clock import report_progress
-from stringbound.errors import PluginError
+from stringbound.errors import NoAnswerError, PluginError
 from stringbound.kit.text import count
 from stringbound.ledger import ratio_of
-from stringbound.numerics import Floats, Indices, String
+from stringbound.numerics import Floats, Indices, RoundOff, String
 from stringbound.result import Result, Status
 from stringbound_constraints import best_sum, linear_rules
 from stringbound_descriptions import source_of
@@ -29,63 +29,63 @@ from stringbound_solvers import (
     ask_solve_exactly,
     task_for,
 )
-from stringbound_testing.report import Condition, Outcome, Truth, Witness, failed
-from stringbound_testing.subject import PATIENCE, Subject, falsify, falsify_on_feasible, literal
+from stringbound_testing.report import DECLINED, Condition, Outcome, Truth, Witness
+from stringbound_testing.subject import (
+    PATIENCE,
+    Counterexample,
+    Subject,
+    falsify,
+    falsify_on_feasible,
+)
 
-_DECLINED = Outcome("skipped", "it declined")
+_OVER = "{0} is worth {value}, over the limit of {limit} from "
 
 
-def _over(subject: Subject, string: String, limit: float, what: str) -> Witness | None:
-    """Return a witness if a string is worth more than an upper bound."""
-    value = subject.value(string) if subject.is_complete(string) else None
-    if value is None or value <= limit or value <= limit + subject.tolerance(len(string), value):
-        return None
-    text = "{0} is worth {value}, over the limit of {limit} from " + what + "."
-    return subject.witness(text, string, value=value, limit=limit)
+def _at_most(subject: Subject, limit: float, what: str, string: String) -> None:
+    """Probe an upper bound, which need not hold for a string that lacks a minimum quota."""
+    if (value := subject.value(string)) > limit and subject.is_complete(string):
+        text = _OVER + what.replace("{", "{{").replace("}", "}}") + "."
+        subject.refute_if(value - limit, text, string, value=value, limit=limit)
 
 
 def objective_ceiling(subject: Subject) -> Outcome:
     if (ceiling := ask_objective_ceiling(subject.hooks)) is None:
-        return _DECLINED
-    probe = functools.partial(_over, subject, limit=ceiling, what="objective_ceiling")
+        return DECLINED
+    probe = functools.partial(_at_most, subject, ceiling, "objective_ceiling")
     return falsify(subject, probe, 2 * subject.length)
 
 
 def position_caps(subject: Subject) -> Outcome:
     positions = len(subject.fixed) + subject.length
     if (caps := ask_position_caps(subject.hooks, subject.space.symbols.size, positions)) is None:
-        return _DECLINED
+        return DECLINED
 
-    def probe(string: String) -> Witness | None:
-        if not string or (gain := subject.gain(head := string[:-1], string[-1])) is None:
-            return None
-        cap, values = caps[string[-1], len(head)], map(subject.value, (string, head))
-        if gain <= cap + subject.tolerance(len(string), *values):
-            return None
-        text = "{last} gains {gain} after {1}, over its cap of {cap} in column " + f"{len(head)}."
-        return subject.witness(text, string, head, gain=gain, cap=cap)
+    def probe(string: String) -> None:
+        if string:
+            gain, cap = subject.gain(head := string[:-1], string[-1]), caps[string[-1], len(head)]
+            text = "{last} gains {gain} after {1}, over its cap of {cap} in column "
+            subject.refute_if(gain - cap, f"{text}{len(head)}.", string, head, gain=gain, cap=cap)
 
     return falsify(subject, probe, subject.length)
 
 
 class _Cut(NamedTuple):
-    fixed: String
+    """A cut as a run uses it, raised past its round-off, for the strings that start with `head`."""
+
+    head: String
     where: str
     constant: float
     #: A row for each symbol, and each position's column.
     weights: Floats
     columns: Indices
-    #: The share by which a run raises it past round-off.
-    share: float
 
 
-def _parameters(relaxation: Relaxation, seed: int) -> Iterator[tuple[str, Floats]]:
+def _parameters(cuts: CheckedRelaxation, seed: int) -> Iterator[tuple[str, Floats]]:
     """Yield multipliers at which to test a relaxation, each with its description."""
-    rng = np.random.default_rng(abs(seed))
-    start = np.clip(np.asarray(relaxation.start, dtype=float), relaxation.low, relaxation.high)
+    rng, start = np.random.default_rng(abs(seed)), cuts.start
     span = 4 * (np.abs(start).max(initial=0.0) or 1.0)
-    low = np.where(np.isfinite(relaxation.low), relaxation.low, start - span)
-    high = np.where(np.isfinite(relaxation.high), relaxation.high, start + span)
+    low = np.where(np.isfinite(cuts.low), cuts.low, start - span)
+    high = np.where(np.isfinite(cuts.high), cuts.high, start + span)
     yield "its start", start
     yield "random parameters", rng.uniform(low, high)
     yield "the low corner of its box", low
@@ -95,26 +95,25 @@ def _parameters(relaxation: Relaxation, seed: int) -> Iterator[tuple[str, Floats
         yield "random parameters", start + rng.random() * (rng.uniform(low, high) - start)
 
 
-def _cuts(subject: Subject, relaxation: Relaxation, fixed: String) -> Iterator[_Cut]:
-    size = subject.space.symbols.size
-    cuts = CheckedRelaxation(subject.hooks.name, size, relaxation, _room(subject, fixed))
+def _cuts(subject: Subject, relaxation: Relaxation, head: String) -> Iterator[_Cut]:
+    size, room, baseline = subject.space.symbols.size, _room(subject, head), subject.call(head)
+    cuts = CheckedRelaxation(subject.hooks.name, size, relaxation, room)
+    roundoff = RoundOff(room, baseline)
     # Every other symbol, and those of the best string, on which a false cut is likeliest to show.
     some = np.union1d(np.arange(1, size, 2), subject.run_strings[-1]).astype(np.intp)
     fewer = cuts.restricted(some) if len(some) else None
-    for where, parameters in _parameters(relaxation, subject.seed):
+    for where, parameters in _parameters(cuts, subject.seed):
         try:
-            constant, weights = cuts.cut(parameters)
+            constant, weights = cuts.proven(parameters, roundoff)
         except PluginError as error:
             raise PluginError(f"At {where}: {error}") from error
-        constant += subject.call(fixed) if cuts.excludes_baseline else 0.0
-        table, columns = weights.reshape(len(weights), -1).copy(), cuts.columns(weights)
-        yield _Cut(fixed, where, constant, table, columns, cuts.relative_error)
+        columns = cuts.columns(weights)
+        yield _Cut(head, where, baseline + constant, weights.reshape(size, -1), columns)
         if fewer is not None and weights.ndim == 1:
-            table = np.full(table.shape, np.inf)
-            constant, table[some, 0] = fewer.cut(parameters)
-            constant += subject.call(fixed) if fewer.excludes_baseline else 0.0
+            table = np.full((size, 1), np.inf)
+            constant, table[some, 0] = fewer.proven(parameters, roundoff)
             where += ", of the relaxation that `among` gives"
-            yield _Cut(fixed, where, constant, table, columns, fewer.relative_error)
+            yield _Cut(head, where, baseline + constant, table, columns)
 
 
 def _room(subject: Subject, fixed: String) -> int:
@@ -144,29 +143,26 @@ def _some_cuts(subject: Subject) -> tuple[list[_Cut], float]:
 def relaxation(subject: Subject) -> Outcome:
     cuts, grain = _some_cuts(subject)
     if not cuts:
-        return _DECLINED
-    heads = list(dict.fromkeys(cut.fixed for cut in cuts))
-    groups = {head: [cut for cut in cuts if cut.fixed == head] for head in heads}
+        return DECLINED
 
-    def probe(string: String) -> Witness | None:
-        if (value := subject.value(string)) is None:
-            return None
-        slack = subject.tolerance(len(string), value)
-        if grain and abs(math.remainder(value - subject.baseline, grain)) > slack:
-            text = "{0} gains {value}, which is no whole multiple of the grain, {grain}."
-            return subject.witness(text, string, value=value - subject.baseline, grain=grain)
-        for head in (head for head in heads if string[: len(head)] == head):
-            for cut in groups[head]:
-                terms = [cut.constant, *map(cut.weights.item, string[len(head) :], cut.columns)]
-                if value > (limit := sum(terms)) + slack + cut.share * sum(map(abs, terms)):
-                    text = "{0} is worth {value}, over the limit of {limit} from the cut at "
-                    text += cut.where + (", with {1} fixed." if head else ".")
-                    return subject.witness(text, string, head, value=value, limit=limit)
-        return None
+    def probe(string: String) -> None:
+        value = subject.value(string)
+        if grain:
+            gain, text = (
+                value - subject.baseline,
+                "{0} gains {value}, which is no whole multiple of the grain, {grain}.",
+            )
+            subject.refute_if(
+                abs(math.remainder(gain, grain)), text, string, value=gain, grain=grain
+            )
+        for head, where, constant, weights, columns in cuts:
+            if string[: len(head)] != head:
+                continue
+            if value > (limit := sum(map(weights.item, string[len(head) :], columns), constant)):
+                text = f"{_OVER}the cut at {where}" + (", with {1} fixed." if head else ".")
+                subject.refute_if(value - limit, text, string, head, value=value, limit=limit)
 
-    outcome = falsify_on_feasible(subject, probe, heads)
-    if outcome.witness:
-        return outcome
+    outcome = falsify_on_feasible(subject, probe, list(dict.fromkeys(cut.head for cut in cuts)))
     return attrs.evolve(outcome, detail=f"{outcome.detail}, under {count(len(cuts), 'cut')}")
 
 
@@ -177,7 +173,7 @@ def _solved_bound(subject: Subject, best: String) -> float | None:
     family = ask_relaxation(subject.hooks, subject.fixed, best, subject.length)
     parameters, gap = None, math.inf
     if family is not None:
-        parameters = next(_parameters(family, subject.seed))[1]
+        parameters = np.clip(np.asarray(family.start, float), family.low, family.high)
         cut = next(_cuts(subject, family, subject.fixed))
         most = best_sum(rules, cut.weights.max(axis=1)).total
         gap = cut.constant + most - subject.call(subject.fixed + best)
@@ -207,17 +203,19 @@ def solve_exactly(subject: Subject) -> Outcome:
     starts = {string[len(subject.fixed) :] for string in (subject.run_strings[-1], poor)}
     found = [_solved_bound(subject, start) for start in sorted(starts) if start]
     if not (uppers := [upper for upper in found if upper is not None]):
-        return _DECLINED
+        return DECLINED
     limit = max(min(uppers), subject.baseline)
-    return falsify_on_feasible(subject, lambda some: _over(subject, some, limit, "solve_exactly"))
+    return falsify_on_feasible(
+        subject, functools.partial(_at_most, subject, limit, "solve_exactly")
+    )
 
 
 def bounds(subject: Subject) -> Outcome:
     """Check, end to end, that no feasible string beats an upper bound that a run calls proven."""
-    if isinstance(result := subject.result, Witness):
-        return failed(result)
-    if result is None:
+    if isinstance(result := subject.result, NoAnswerError):
         return Outcome("skipped", "a run finds no answer that meets the rules")
+    if isinstance(result, Exception):
+        raise Counterexample(Witness(f"A run fails: {result}"))
     results = [result]
     if subject.feasible_strings is not None:
         results.append(subject.run(effort="exact", bounds=list(result.bounds)))
@@ -232,30 +230,27 @@ def bounds(subject: Subject) -> Outcome:
         # "exact" may only repeat another bound, which is then the one to blame.
         lowest = [min(proven, key=lambda pair: (pair[1] == "exact", pair[0])), min(proven)]
 
-        def probe(string: String) -> Witness | None:
+        def probe(string: String) -> None:
             for upper, name in lowest:
-                what = f"the bound {literal(name)}, which a run calls proven"
-                if witness := _over(subject, string, result.baseline + upper, what):
-                    return witness
-            return None
+                what = f"the bound {name}, which a run calls proven"
+                _at_most(subject, result.baseline + upper, what, string)
 
         outcome = falsify_on_feasible(subject, probe)
     for warning in (warning for each in results for warning in source_of(each).refutations):
-        if not outcome.witness and warning.beats_a_limit:
-            return failed(Witness(warning))
+        if warning.beats_a_limit:
+            raise Counterexample(Witness(warning))
     return outcome
 
 
 def find_truth(subject: Subject, result: Result) -> Truth | None:
     if (strings := subject.feasible_strings) is None or not result.greedy.complete:
         return None
-    answers = list(filter(subject.is_complete, strings))
-    values = [subject.value(string) or 0.0 for string in answers]
-    most, greedy = max(values), subject.run_strings[0]
-    least = most - subject.tolerance(subject.length, most)
+    answers, greedy = list(filter(subject.is_complete, strings)), subject.run_strings[0]
+    most = subject.value(best := max(answers, key=subject.value))
+    least = most - subject.tolerance(best)
     # The theorems need only one optimum to meet A1 and A2.
     optimum = max(
-        (string for string, value in zip(answers, values, strict=True) if value >= least),
+        (string for string in answers if subject.value(string) >= least),
         key=lambda string: _a1(subject, string, greedy).holds + _a2(subject, string).holds,
     )
     return Truth(
@@ -275,7 +270,7 @@ def find_truth(subject: Subject, result: Result) -> Truth | None:
 
 
 def _broken(subject: Subject, template: str, *strings: String, **numbers: float) -> Condition:
-    return Condition(False, subject.witness(template, *strings, **numbers).text)
+    return Condition(False, subject.counterexample(template, *strings, **numbers).witness.text)
 
 
 def _a1(subject: Subject, optimum: String, greedy: String) -> Condition:
@@ -292,9 +287,9 @@ def _a2(subject: Subject, optimum: String) -> Condition:
     for at in range(len(subject.fixed), len(optimum)):
         string = optimum[: at + 1]
         gain, alone = (subject.gain(head, optimum[at]) for head in (string[:-1], subject.fixed))
-        if gain is None or alone is None:
+        if math.isnan(gain - alone):
             return _broken(subject, "the optimum's {last} has no value alone", string)
-        if gain > alone + subject.tolerance(at + 1, subject.value(string)):
+        if gain > alone + subject.tolerance(string):
             text = "the optimum's {last} gains {gain} after {1}, but only {alone} alone"
             return _broken(subject, text, string, string[:-1], gain=gain, alone=alone)
     return Condition(True, "no symbol gains more in the optimum than alone")
@@ -302,11 +297,10 @@ def _a2(subject: Subject, optimum: String) -> Condition:
 
 def _a3(subject: Subject, strings: list[String], greedy: String) -> Condition:
     for string in strings[1:]:
-        if (head := string[:-1]) == greedy[: len(head)]:
-            gain = subject.gain(head, string[-1]) or 0.0
-            if gain <= 0:
-                text = "{last} gains {gain} after greedy's {1}"
-                return _broken(subject, text, string, head, gain=gain)
+        head = string[:-1]
+        if head == greedy[: len(head)] and (gain := subject.gain(head, string[-1])) <= 0:
+            text = "{last} gains {gain} after greedy's {1}"
+            return _broken(subject, text, string, head, gain=gain)
     return Condition(True, "every feasible gain along greedy is positive")
 
 

@@ -232,7 +232,7 @@ def test_states_that_share_their_data():
 
 def test_gains_of_the_wrong_shape():
     found = witness("gain_state.gains", sound(), state(gains=lambda self, indices: np.ones(5)))
-    assert "a finite number for each index" in found.text
+    assert "one finite number for each index" in found.text
 
 
 def test_a_remove_that_removes_nothing():

@@ -11,7 +11,7 @@ from stringbound.constraints import Constraint, Row, Rulebook, whole_number
 from stringbound.errors import NoAnswerError, StringboundError
 from stringbound.feasibility import Symbols
 from stringbound.kit.text import brief, count
-from stringbound_constraints.symbols import is_mark, user_symbols
+from stringbound_constraints.symbols import CompositeSymbols, is_mark, user_symbols
 
 
 @attrs.frozen
@@ -176,7 +176,11 @@ class OnePer(Constraint):
     part: str
 
     def impose(self, book: Rulebook) -> None:
-        values, codes = user_symbols(book.symbols).part(self.part)
+        symbols = book.symbols
+        if not (isinstance(symbols, CompositeSymbols) and self.part in symbols.part_names):
+            name = symbols.hooks.name
+            raise StringboundError(f"The symbols of {name} have no part called {self.part!r}.")
+        _, values, _, codes = symbols.parts[symbols.part_names.index(self.part)]
         held = np.bincount(codes[list(book.fixed)], minlength=len(values))
         if held[worst := int(held.argmax())] > 1:
             raise StringboundError(

@@ -13,17 +13,16 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stringbound.errors import PluginError, StringboundError, UnknownSymbolError
 from stringbound.feasibility import Symbols
 from stringbound.hooks import Expected, Hooks, instance_of, list_of, only_if
-from stringbound.hookspecs import hookimpl
 from stringbound.kit.text import count
 from stringbound.numerics import Floats, Indices
-from stringbound.registry import Wrapper, options_of, unwrapped
+from stringbound.registry import options_of, unwrapped
 
 _IDS = ("id", "site", "symbol", "name")
 _AXES = (("lon", "lat"), ("longitude", "latitude"), ("long", "lat"), ("x", "y"))
@@ -37,7 +36,33 @@ class UserSymbols(Symbols):
 
     @property
     def are_points(self) -> bool:
-        return _is_point(self.items[0])
+        return not self.part_names and _is_point(self.items[0])
+
+    def locate(self, points: Floats) -> Indices | None:
+        """Return the answer of the hook `locate_points`."""
+
+        def read(given: Any) -> Indices:
+            found = np.asarray(given, dtype=float)
+            whole = ((found >= -1) & (found < self.size) & (found % 1 == 0)).all()
+            return only_if(whole and found.shape == (len(points),), found).astype(np.intp)
+
+        shape = "an index into the ground set, or -1, for each point"
+        return self.hooks.first("locate_points", Expected(shape, read), points=points)
+
+    def stated_positions(self) -> Floats | None:
+        """Return the answer of the hook `symbol_positions`."""
+
+        def read(given: Any) -> Floats:
+            xy = np.asarray(given, dtype=float)
+            return only_if(xy.shape == (self.size, 2) and np.isfinite(xy).all(), xy)
+
+        return self.hooks.first("symbol_positions", Expected("an x and a y for each symbol", read))
+
+    def coordinate_system(self) -> Any:
+        def read(given: Any) -> Any:
+            return only_if(isinstance(given, str | int) or hasattr(given, "to_wkt"), given)
+
+        return self.hooks.first("coordinate_system", Expected('a name such as "EPSG:32610"', read))
 
     def index(self, item: Any) -> int | None:
         if not (self.is_lazy and self.are_points):
@@ -97,9 +122,8 @@ class UserSymbols(Symbols):
         locating = self.hooks.has("locate_points")
         points = [at for at, item in enumerate(wanted) if locating and _is_point(item)]
         if points:
-            xy = np.array([wanted[at] for at in points], dtype=float)
-            if (located := ask_locate_points(self.hooks, xy, self.size)) is not None:
-                found[points] = located
+            located = self.locate(np.array([wanted[at] for at in points], dtype=float))
+            found[points] = -1 if located is None else located
         for at in np.flatnonzero(found < 0):
             if (index := self.index(wanted[at])) is None:
                 raise self.unknown(wanted[at], what)
@@ -112,10 +136,6 @@ class UserSymbols(Symbols):
         """Return the symbols that some items stand for, and for each the place of its item."""
         found = np.array(self.find(items, what), np.intp)
         return found, np.arange(len(found))
-
-    def part(self, name: str) -> tuple[Sequence[Any], Indices]:
-        """Return the values of a named part of the symbols, and which of them each symbol has."""
-        raise StringboundError(f"The symbols of {self.hooks.name} have no part called {name!r}.")
 
     def _note_moves(self, pairs: list[tuple[Any, Any]], what: str) -> None:
         if moved := [pair for pair in pairs if _is_point(pair[1]) and math.dist(*pair) > 1e-9]:
@@ -143,37 +163,12 @@ def _is_point(item: Any) -> bool:
     return isinstance(item, tuple) and len(item) == 2 and all(isinstance(c, Real) for c in item)
 
 
-def ask_locate_points(hooks: Hooks, points: Floats, symbols: int) -> Indices | None:
-    def read(given: Any) -> Indices:
-        found = np.asarray(given, dtype=float)
-        whole = ((found >= -1) & (found < symbols) & (found % 1 == 0)).all()
-        return only_if(whole and found.shape == (len(points),), found).astype(np.intp)
-
-    shape = "an index into the ground set, or -1, for each point"
-    return hooks.first("locate_points", Expected(shape, read), points=points)
-
-
-def ask_symbol_positions(hooks: Hooks, symbols: int) -> Floats | None:
-    def read(given: Any) -> Floats:
-        xy = np.asarray(given, dtype=float)
-        return only_if(xy.shape == (symbols, 2) and np.isfinite(xy).all(), xy)
-
-    return hooks.first("symbol_positions", Expected("an x and a y for each symbol", read))
-
-
-def ask_coordinate_system(hooks: Hooks) -> Any:
-    def read(given: Any) -> Any:
-        return only_if(isinstance(given, str | int) or hasattr(given, "to_wkt"), given)
-
-    return hooks.first("coordinate_system", Expected('a name such as "EPSG:32610"', read))
-
-
 def positions_of(symbols: Symbols) -> tuple[Floats, str | None] | None:
     """Return each symbol's x and y, and their coordinate system, if the problem has them."""
-    xy = ask_symbol_positions(symbols.hooks, symbols.size)
-    if xy is None and user_symbols(symbols).are_points:
+    symbols = user_symbols(symbols)
+    if (xy := symbols.stated_positions()) is None and symbols.are_points:
         xy = np.array(list(symbols.items), float)
-    return None if xy is None else (xy, ask_coordinate_system(symbols.hooks))
+    return None if xy is None else (xy, symbols.coordinate_system())
 
 
 def user_symbols(symbols: Symbols) -> UserSymbols:
@@ -187,7 +182,7 @@ def _is_frame(given: object) -> bool:
     return hasattr(given, "iloc") and (hasattr(given, "columns") or hasattr(given, "geom_type"))
 
 
-def _rows_of(frame: Any, what: str, symbols: Symbols) -> list[Any]:
+def _rows_of(frame: Any, what: str, symbols: UserSymbols) -> list[Any]:
     """Return each row's point, or its id where that names a symbol at the same place."""
     headers = {str(header).casefold(): header for header in getattr(frame, "columns", ())}
     id_columns = [frame[headers[name]].tolist() for name in _IDS if name in headers]
@@ -201,7 +196,7 @@ def _rows_of(frame: Any, what: str, symbols: Symbols) -> list[Any]:
         if not id_columns:
             raise StringboundError(f"In {what}, the frame needs a column id, or positions.")
         return list((known or id_columns)[0])
-    if (places := ask_symbol_positions(symbols.hooks, symbols.size)) is not None:
+    if (places := symbols.stated_positions()) is not None:
         near = 1e-4 * float((places.max(axis=0) - places.min(axis=0)).max()) + 1e-9
         for ids in known:
             theirs = (places[symbols.index(one)] for one in ids)
@@ -210,15 +205,17 @@ def _rows_of(frame: Any, what: str, symbols: Symbols) -> list[Any]:
     return points
 
 
-def _points(frame: Any, what: str, symbols: Symbols, headers: dict[str, Any]) -> list[Any] | None:
+def _points(
+    frame: Any, what: str, symbols: UserSymbols, headers: dict[str, Any]
+) -> list[Any] | None:
     """Return a frame's points in the problem's coordinate system, or None if either has none."""
-    if ask_locate_points(symbols.hooks, np.zeros((1, 2)), symbols.size) is None:
+    if symbols.locate(np.zeros((1, 2))) is None:
         return None
     if not hasattr(frame, "geom_type"):
         for axes in (axes for axes in _AXES if headers.keys() >= set(axes)):
             return list(zip(*(frame[headers[axis]].tolist() for axis in axes), strict=True))
         return None
-    shapes, system = frame.geometry, ask_coordinate_system(symbols.hooks)
+    shapes, system = frame.geometry, symbols.coordinate_system()
     if (shapes.isna() | shapes.is_empty).any():
         raise StringboundError(f"In {what}, a row has no geometry. Drop it, or give it a point.")
     if shapes.crs is not None and system is None:
@@ -231,157 +228,30 @@ def _points(frame: Any, what: str, symbols: Symbols, headers: dict[str, Any]) ->
     return list(zip(inside.x.tolist(), inside.y.tolist(), strict=True))
 
 
-def ask_symbol_parts(hooks: Hooks) -> list[str] | None:
+def user_symbols_of(hooks: Hooks) -> UserSymbols:
+    """Return a problem's ground set, as composite symbols if it names their parts."""
+
     def read(given: Any) -> list[str]:
         names = list_of(instance_of(str))(given)
         return only_if(len(set(names)) == len(names) > 1, names)
 
-    return hooks.first("symbol_parts", Expected("two or more different names", read))
-
-
-def user_symbols_of(hooks: Hooks) -> UserSymbols:
-    """Return a problem's ground set, as composite symbols if it names their parts."""
-    names = ask_symbol_parts(hooks)
+    names = hooks.first("symbol_parts", Expected("two or more different names", read))
     return UserSymbols(hooks) if names is None else CompositeSymbols(hooks, names)
 
 
-class CompositeSymbols(UserSymbols):
-    """A ground set of tuples. Where several symbols may be named, a pattern means all matches."""
+class Part(NamedTuple):
+    """One part of composite symbols: its values, their codes, and the code of each symbol's."""
 
-    def __init__(self, hooks: Hooks, names: Sequence[str]) -> None:
-        super().__init__(hooks)
-        self.part_names = tuple(names)
+    name: str
+    values: list[Any]
+    code_of: dict[Any, int]
+    codes: Indices
 
-    @functools.cached_property
-    def parts(self) -> Parts:
-        return Parts(self.hooks, self.part_names, self.items)
-
-    @functools.cached_property
-    def firsts(self) -> UserSymbols:
-        """The values of the first part, which are found by id or position as symbols are."""
-        hooks = Hooks(_FirstPart(self.parts))
-        hooks.name = self.hooks.name
-        firsts = UserSymbols(hooks)
-        firsts.notes = self.notes
-        return firsts
-
-    @property
-    def are_points(self) -> bool:
-        return False
-
-    def part(self, name: str) -> tuple[Sequence[Any], Indices]:
-        if name not in self.part_names:
-            return super().part(name)
-        at = self.part_names.index(name)
-        return self.parts.values[at], self.parts.codes[at]
-
-    def find(self, items: Iterable[Any], what: str) -> list[int]:
-        wanted = self.named(items, what)
-        for item, found in zip(wanted, every := self._each(wanted, what), strict=True):
-            if len(found) > 1:
-                raise self.parts.ambiguity(item, found, what)
-        return [int(found[0]) for found in every]
-
-    def find_set(self, items: Iterable[Any], what: str) -> list[int]:
-        return list(dict.fromkeys(self.matches(items, what)[0].tolist()))
-
-    def matches(self, items: Iterable[Any], what: str) -> tuple[Indices, Indices]:
-        every = self._each(self.named(items, what), what)
-        rows = np.repeat(np.arange(len(every)), list(map(len, every)))
-        return np.concatenate([np.arange(0), *every]), rows
-
-    def _each(self, wanted: list[Any], what: str) -> list[Any]:
-        """Return, for each item, the symbols that it stands for."""
-        found: list[Any] = [self._itself(item) for item in wanted]
-        loose = {at: self.parts.pattern(wanted[at], what) for at, o in enumerate(found) if not o}
-        placed = {at: pattern[0] for at, pattern in loose.items() if pattern[0] is not None}
-        try:
-            firsts = self.firsts.find(placed.values(), what) if placed else []
-        except UnknownSymbolError as error:
-            error.symbol = next(wanted[at] for at, first in placed.items() if first == error.symbol)
-            raise
-        first_of = dict(zip(placed, firsts, strict=True))
-        for at, pattern in loose.items():
-            found[at] = self.parts.matching(pattern, first_of.get(at), wanted[at], what)
-        return found
-
-    def _itself(self, item: Any) -> list[int]:
-        try:
-            return [self.by_symbol[item]]
-        except (KeyError, TypeError):
-            return []
-
-
-class Parts:
-    """An index of composite symbols: each part's `values`, and in `codes` which each symbol has."""
-
-    def __init__(self, hooks: Hooks, names: Sequence[str], symbols: Sequence[Any]) -> None:
-        self.hooks, self.names = hooks, tuple(names)
-        if not all(isinstance(one, tuple) and len(one) == len(names) for one in symbols):
-            raise PluginError(
-                f"{hooks.name}: the hook symbol_parts names {len(names)} parts, so every symbol "
-                f"must be a tuple of {len(names)}."
-            )
-        self._numbers: list[dict[Any, int]] = [{} for _ in names]
-        self.codes = [
-            np.array([numbers.setdefault(one[at], len(numbers)) for one in symbols], np.intp)
-            for at, numbers in enumerate(self._numbers)
-        ]
-        self.values = [list(numbers) for numbers in self._numbers]
-
-    @functools.cached_property
-    def by_first(self) -> list[Indices]:
-        """The symbols that have each value of the first part."""
-        codes = self.codes[0]
-        return np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
-
-    def pattern(self, item: Any, what: str) -> tuple[Any, ...]:
-        """Return what a user named as a tuple, with a value or None for each part."""
-        if isinstance(item, Mapping):
-            for name in (name for name in item if name not in self.names):
-                raise StringboundError(
-                    f"In {what}, {name!r} is no part of a symbol. "
-                    f"The parts are {', '.join(self.names)}."
-                )
-            item = tuple(map(item.get, self.names))
-        if isinstance(item, tuple) and len(item) == len(self.names):
-            return tuple(tuple(part) if isinstance(part, list) else part for part in item)
-        numbered = enumerate(self._numbers)
-        owners = [at for at, known in numbered if isinstance(item, str) and item in known]
-        owner = min(owners, default=0)
-        return tuple(item if at == owner else None for at in range(len(self.names)))
-
-    def matching(
-        self, pattern: tuple[Any, ...], first: int | None, item: Any, what: str
-    ) -> Indices:
-        """Return the symbols that have this first part, if any, and fit the pattern's others."""
-        found = np.arange(len(self.codes[0])) if first is None else self.by_first[first]
-        for at, value in enumerate(pattern[1:], 1):
-            if value is None:
-                continue
-            codes = self.codes[at][found]
-            if not (fits := codes == self._code(at, value)).any():
-                there = [str(self.values[at][code]) for code in np.unique(codes)]
-                listed = ", ".join(there[:_MOST_LISTED])
-                more = ", ..." if len(there) > _MOST_LISTED else ""
-                fault = f"In {what}, the {self.names[at]} cannot be {value!r}."
-                raise UnknownSymbolError(f"{fault} The choices are {listed}{more}.", item)
-            found = found[fits]
-        return found
-
-    def ambiguity(self, item: Any, found: Indices, what: str) -> UnknownSymbolError:
-        """Return the error for a pattern that fits several symbols where one is wanted."""
-        parts = zip(self.names, self.codes, strict=True)
-        lacking = " and ".join(name for name, codes in parts if np.ptp(codes[found]))
-        given = ", ".join(str(part) for part in self.pattern(item, what) if part is not None)
-        fault = f"In {what}, {given} could be any of {len(found):,} symbols."
-        return UnknownSymbolError(f"{fault} Give its {lacking}.", item)
-
-    def _code(self, at: int, value: Any) -> int:
+    def code(self, value: Any) -> int:
         """Return the code of a value, or of one that reads alike or is that number, or else -1."""
         with contextlib.suppress(KeyError, TypeError):
-            return self._numbers[at][value]
-        values, text = self.values[at], str(value).casefold()
+            return self.code_of[value]
+        values, text = self.values, str(value).casefold()
         alike = [code for code, own in enumerate(values) if str(own).casefold() == text]
         if len(alike) == 1:
             return alike[0]
@@ -393,35 +263,118 @@ class Parts:
         return -1
 
 
-class _FirstPart(Wrapper):
-    """A problem whose symbols are the values of the first part, at their positions."""
+class CompositeSymbols(UserSymbols):
+    """A ground set of tuples. Where several symbols may be named, a pattern means all matches."""
 
-    def __init__(self, parts: Parts) -> None:
-        self._hooks, self._values, self._codes = parts.hooks, parts.values[0], parts.codes[0]
-        self.problem = parts.hooks.implementers("symbol_parts")[0].plugin
+    def __init__(self, hooks: Hooks, names: Sequence[str]) -> None:
+        super().__init__(hooks)
+        self.part_names = tuple(names)
 
-    def around(self, problem: object) -> Wrapper:
-        hooks = Hooks(problem)
-        return _FirstPart(Parts(hooks, ask_symbol_parts(hooks) or (), hooks.ground_set()))
+    @functools.cached_property
+    def parts(self) -> list[Part]:
+        many, symbols, parts = len(self.part_names), self.items, []
+        if not all(isinstance(one, tuple) and len(one) == many for one in symbols):
+            raise PluginError(
+                f"{self.hooks.name}: the hook symbol_parts names {many} parts, so every symbol "
+                f"must be a tuple of {many}."
+            )
+        for at, name in enumerate(self.part_names):
+            code_of: dict[Any, int] = {}
+            codes = np.array(
+                [code_of.setdefault(one[at], len(code_of)) for one in symbols], np.intp
+            )
+            parts.append(Part(name, list(code_of), code_of, codes))
+        return parts
 
-    @hookimpl
-    def ground_set(self) -> list[Any]:
-        return self._values
+    @functools.cached_property
+    def firsts(self) -> _FirstParts:
+        return _FirstParts(self)
 
-    @hookimpl
-    def objective(self) -> float:
-        return 0.0
+    def find(self, items: Iterable[Any], what: str) -> list[int]:
+        indices, places = self.matches(wanted := self.named(items, what), what)
+        for at in np.flatnonzero(np.bincount(places) > 1).tolist():
+            found = indices[places == at]
+            lacking = " and ".join(part.name for part in self.parts if np.ptp(part.codes[found]))
+            given = ", ".join(
+                str(one) for one in self._pattern(wanted[at], what) if one is not None
+            )
+            fault = f"In {what}, {given} could be any of {len(found):,} symbols."
+            raise UnknownSymbolError(f"{fault} Give its {lacking}.", wanted[at])
+        return list(map(int, indices))
 
-    @hookimpl
-    def locate_points(self, points: Floats) -> Indices | None:
-        found = ask_locate_points(self._hooks, points, len(self._codes))
+    def find_set(self, items: Iterable[Any], what: str) -> list[int]:
+        return list(dict.fromkeys(self.matches(items, what)[0].tolist()))
+
+    def matches(self, items: Iterable[Any], what: str) -> tuple[Indices, Indices]:
+        wanted = self.named(items, what)
+        every: list[Any] = [self._itself(item) for item in wanted]
+        loose = {at: self._pattern(wanted[at], what) for at, own in enumerate(every) if not own}
+        placed = {at: pattern[0] for at, pattern in loose.items() if pattern[0] is not None}
+        try:
+            firsts = self.firsts.find(placed.values(), what) if placed else []
+        except UnknownSymbolError as error:
+            error.symbol = next(wanted[at] for at, first in placed.items() if first == error.symbol)
+            raise
+        first_of = dict(zip(placed, firsts, strict=True))
+        for at, pattern in loose.items():
+            among = self.firsts.members[first_of[at]] if at in placed else np.arange(self.size)
+            every[at] = self._fitting(pattern, among, wanted[at], what)
+        places = np.repeat(np.arange(len(every)), list(map(len, every)))
+        return np.concatenate([np.arange(0), *every]), places
+
+    def _itself(self, item: Any) -> list[int]:
+        try:
+            return [self.by_symbol[item]]
+        except (KeyError, TypeError):
+            return []
+
+    def _pattern(self, item: Any, what: str) -> tuple[Any, ...]:
+        """Return what a user named as a tuple, with a value or None for each part."""
+        names = self.part_names
+        if isinstance(item, Mapping):
+            for name in (name for name in item if name not in names):
+                raise StringboundError(
+                    f"In {what}, {name!r} is no part of a symbol. The parts are {', '.join(names)}."
+                )
+            item = tuple(map(item.get, names))
+        if isinstance(item, tuple) and len(item) == len(names):
+            return tuple(tuple(part) if isinstance(part, list) else part for part in item)
+        owners = (
+            part.name for part in self.parts if isinstance(item, str) and item in part.code_of
+        )
+        owner = next(owners, names[0])
+        return tuple(item if name == owner else None for name in names)
+
+    def _fitting(self, pattern: tuple[Any, ...], found: Indices, item: Any, what: str) -> Indices:
+        """Return those of some symbols that fit a pattern after its first part."""
+        for part, value in zip(self.parts[1:], pattern[1:], strict=True):
+            if value is None:
+                continue
+            if not (fits := part.codes[found] == part.code(value)).any():
+                there = [str(part.values[code]) for code in np.unique(part.codes[found])]
+                listed = ", ".join(there[:_MOST_LISTED])
+                more = ", ..." if len(there) > _MOST_LISTED else ""
+                fault = f"In {what}, the {part.name} cannot be {value!r}."
+                raise UnknownSymbolError(f"{fault} The choices are {listed}{more}.", item)
+            found = found[fits]
+        return found
+
+
+class _FirstParts(UserSymbols):
+    """The values of the first part, which are found by id or position as symbols are."""
+
+    def __init__(self, whole: CompositeSymbols) -> None:
+        self._whole, self.hooks, self.notes = whole, whole.hooks, whole.notes
+        self.items, self._codes = whole.parts[0].values, whole.parts[0].codes
+        self.size, self.is_lazy = len(self.items), False
+        ends = np.bincount(self._codes).cumsum()
+        #: The symbols that have each value.
+        self.members = np.split(self._codes.argsort(kind="stable"), ends[:-1])
+
+    def locate(self, points: Floats) -> Indices | None:
+        found = self._whole.locate(points)
         return None if found is None else np.where(found < 0, -1, self._codes[found])
 
-    @hookimpl
-    def symbol_positions(self) -> Floats | None:
-        xy = ask_symbol_positions(self._hooks, len(self._codes))
-        return None if xy is None else xy[np.unique(self._codes, return_index=True)[1]]
-
-    @hookimpl
-    def coordinate_system(self) -> Any:
-        return ask_coordinate_system(self._hooks)
+    def stated_positions(self) -> Floats | None:
+        xy = self._whole.stated_positions()
+        return None if xy is None else xy[[members[0] for members in self.members]]

@@ -49,7 +49,7 @@ class Sites:
 
     @property
     def system(self) -> Any:
-        return constraints.ask_coordinate_system(self.symbols.hooks)
+        return self.symbols.coordinate_system()
 
     @property
     def have_positions(self) -> bool:
@@ -60,7 +60,7 @@ class Sites:
 
     def refuse_parts(self, flag: str) -> None:
         """Refuse composite symbols, for a flag that has only one cell for each symbol."""
-        if names := constraints.ask_symbol_parts(self.symbols.hooks):
+        if names := self.symbols.part_names:
             raise StringboundError(
                 f"{flag} does not work with symbols that have parts, here {', '.join(names)}."
             )
@@ -72,7 +72,7 @@ class Sites:
 
     def stated_positions(self) -> Floats | None:
         """Return the answer of the hook `symbol_positions`."""
-        return constraints.ask_symbol_positions(self.symbols.hooks, self.symbols.size)
+        return self.symbols.stated_positions()
 
     def positions(self, fix: str) -> tuple[Floats, str | None]:
         """Return each symbol's x and y, and their system, or raise an error that ends in `fix`."""
@@ -90,7 +90,7 @@ class Sites:
         raise StringboundError(f"this problem does not say where its symbols are. {fix}")
 
     def _symbols_at(self, xy: Any) -> Any:
-        return constraints.ask_locate_points(self.symbols.hooks, xy, self.symbols.size)
+        return self.symbols.locate(xy)
 
     def by_position(self, table: Table, located: Located) -> tuple[Table, list[Any]]:
         """Return the table with any notes, and its points in the problem's own system."""
@@ -328,8 +328,8 @@ class CompositeReader(SymbolReader):
 
     def _refuse_unnamed_parts(self, rows: SymbolRows) -> None:
         """Refuse rows without a header that hold the value of a part other than the first."""
-        names, values = self.composite.part_names, self.composite.parts.values
-        texts = {one for part in values[1:] for one in part if isinstance(one, str)}
+        names, parts = self.composite.part_names, self.composite.parts
+        texts = {one for part in parts[1:] for one in part.values if isinstance(one, str)}
         cells = itertools.chain(*map(rows.table.sample, range(1, len(rows.table.columns))))
         if not rows.table.has_header and texts.intersection(cells):
             raise StringboundError(f"{rows.table.name} needs a header, such as {','.join(names)}.")

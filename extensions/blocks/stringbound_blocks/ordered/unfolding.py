@@ -26,15 +26,7 @@ from stringbound.result import Result
 from stringbound_blocks.block import construction_around
 from stringbound_blocks.models import doubts_of
 from stringbound_cluster import ask_input_files, store_of
-from stringbound_constraints import (
-    Existing,
-    ask_coordinate_system,
-    ask_default_costs,
-    ask_locate_points,
-    ask_symbol_parts,
-    ask_symbol_positions,
-    user_symbols_of,
-)
+from stringbound_constraints import Existing, ask_default_costs, user_symbols_of
 from stringbound_descriptions import (
     Cost,
     Report,
@@ -268,22 +260,22 @@ class Unfolding(Wrapper):
     @hookimpl
     def symbol_parts(self) -> list[str] | None:
         """Return the names of the symbols' parts of the problem inside."""
-        return ask_symbol_parts(self.inside.hooks)
+        return list(self.inside.symbols.part_names) or None
 
     @hookimpl
     def locate_points(self, points: Floats) -> Indices | None:
         """Return the symbols that the problem inside finds at these points."""
-        return ask_locate_points(self.inside.hooks, points, self.inside.symbols.size)
+        return self.inside.symbols.locate(points)
 
     @hookimpl
     def symbol_positions(self) -> Floats | None:
         """Return the symbols' positions of the problem inside."""
-        return ask_symbol_positions(self.inside.hooks, self.inside.symbols.size)
+        return self.inside.symbols.stated_positions()
 
     @hookimpl
     def coordinate_system(self) -> Any:
         """Return the coordinate system of the problem inside."""
-        return ask_coordinate_system(self.inside.hooks)
+        return self.inside.symbols.coordinate_system()
 
     @hookimpl
     def symbol_noun(self) -> str | None:

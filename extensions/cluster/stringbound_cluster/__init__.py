@@ -6,6 +6,7 @@ from stringbound.forwarding import forward
 
 if TYPE_CHECKING:
     from stringbound_cluster.cache import cache_files as cache_files
+    from stringbound_cluster.evaluation import TermEvaluator as TermEvaluator
     from stringbound_cluster.evaluation import store_of as store_of
     from stringbound_cluster.executors import capacity_of as capacity_of
     from stringbound_cluster.executors import pack as pack
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from stringbound_cluster.inputs import option_values as option_values
     from stringbound_cluster.inputs import package_of as package_of
     from stringbound_cluster.opened import files_opened as files_opened
-    from stringbound_cluster.terms import TermEvaluator as TermEvaluator
     from stringbound_cluster.threads import cell_by_cell as cell_by_cell
     from stringbound_cluster.threads import in_parallel as in_parallel
     from stringbound_cluster.threads import limit_threads as limit_threads

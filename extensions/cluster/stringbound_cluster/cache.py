@@ -9,13 +9,11 @@ import os
 import sqlite3
 import struct
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path, PurePath
 
-import numpy as np
-
 from stringbound.errors import StringboundError
-from stringbound.numerics import Floats, String
+from stringbound.numerics import String
 
 FORMAT = 1
 _APPLICATION = 0x53544244  # "STBD", in the header of every cache.
@@ -32,6 +30,7 @@ _SCHEMA = f"""
     ) WITHOUT ROWID;
     COMMIT;
 """
+_FOREIGN = "is not a stringbound cache"
 # Failures that say nothing against the file's contents.
 _CIRCUMSTANCES = {
     getattr(sqlite3, f"SQLITE_{name}")
@@ -55,7 +54,6 @@ class Cache:
 
     def __init__(self, path: str | os.PathLike[str], fingerprint: str) -> None:
         self._path, self._fingerprint = Path(path), fingerprint
-        self._values: dict[str, float] = {}
         self.files = cache_files(path)
         #: Those of every problem that had values in the file when it was opened.
         self.fingerprints: set[str] = set()
@@ -70,9 +68,10 @@ class Cache:
             # Until it has proved sound, it must stay as it is. On closing, a writer would merge
             # the log that a killed run left, and a reader would leave a new log behind.
             logged = Path(f"{self._path.resolve()}-wal").exists()
-            with contextlib.closing(self._connect("ro" if logged else "rw")) as database:
-                self._check_header(database)
-                self._load(database)
+            with contextlib.closing(self._connect("ro" if logged else "rw")) as self._database:
+                self._check(self._database)
+                #: This problem's values when the file was opened, by their whole strings.
+                self.values = self.values_of(fingerprint)
             self._database = self._connect("rw")
             with contextlib.suppress(sqlite3.OperationalError):  # Another run may be at it too.
                 self._database.execute("PRAGMA journal_mode = WAL")
@@ -84,6 +83,9 @@ class Cache:
     def _unusable(self, cause: object) -> StringboundError:
         return StringboundError(f"{self._path}: cannot use this cache: {cause}.")
 
+    def _refused(self, fault: str, remedy: str = "name another file") -> StringboundError:
+        return StringboundError(f"{self._path} {fault}. It was left as it is; {remedy}.")
+
     @contextlib.contextmanager
     def _plain_errors(self) -> Iterator[None]:
         try:
@@ -91,32 +93,17 @@ class Cache:
         except OSError as error:
             raise self._unusable(error.strerror or error) from error
         except (sqlite3.DatabaseError, TypeError, ValueError, struct.error) as error:
-            if getattr(error, "sqlite_errorcode", 0) & 0xFF in _CIRCUMSTANCES:
+            if (code := getattr(error, "sqlite_errorcode", 0) & 0xFF) in _CIRCUMSTANCES:
                 raise self._unusable(error) from error
-            raise StringboundError(
-                f"{self._path}: this cache is damaged ({' '.join(str(error).split()):.80}). "
-                "It was left as it is; name another file."
-            ) from error
+            damaged = f"is a damaged cache ({' '.join(str(error).split()):.80})"
+            raise self._refused(_FOREIGN if code == sqlite3.SQLITE_NOTADB else damaged) from error
 
-    def _check_header(self, database: sqlite3.Connection) -> None:
-        try:
-            (application,) = database.execute("PRAGMA application_id").fetchone()
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-        except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode != sqlite3.SQLITE_NOTADB:
-                raise
-            application = version = None
-        if application != _APPLICATION:
-            raise StringboundError(
-                f"{self._path} is not a stringbound cache. It was left as it is; name another file."
-            )
-        if version != FORMAT:
-            raise StringboundError(
-                f"{self._path} has cache format {version}, and this release reads format {FORMAT}. "
-                "It was left as it is; upgrade stringbound, or name another file."
-            )
-
-    def _load(self, database: sqlite3.Connection) -> None:
+    def _check(self, database: sqlite3.Connection) -> None:
+        if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
+            raise self._refused(_FOREIGN)
+        if (version := database.execute("PRAGMA user_version").fetchone()[0]) != FORMAT:
+            fault = f"has cache format {version}, and this release reads format {FORMAT}"
+            raise self._refused(fault, "upgrade stringbound, or name another file")
         if (state := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise ValueError(state.splitlines()[-1])
         query = "SELECT fingerprint, string, value, checksum FROM evaluations"
@@ -124,42 +111,8 @@ class Cache:
             if checksum != _checksum(fingerprint, string, value):
                 raise ValueError("a value does not match its checksum")
             self.fingerprints.add(fingerprint)
-            if fingerprint == self._fingerprint:
-                self._values[string] = struct.unpack("<d", value)[0]
-
-    @property
-    def knows_problem(self) -> bool:
-        return bool(self._values)
-
-    def read(self, strings: Sequence[String]) -> Floats:
-        """Return the kept values, and NaN for the others."""
-        return np.array([self._values.get(_key(string), np.nan) for string in strings])
-
-    def write(self, strings: Sequence[String], values: Floats) -> None:
-        with self._plain_errors(), self._database:
-            self._insert(dict(zip(map(_key, strings), values, strict=True)))
-
-    def _insert(self, values: Mapping[str, float]) -> None:
-        for string, value in values.items():
-            self._insert_row(self._fingerprint, string, struct.pack("<d", value))
-
-    def _insert_row(self, fingerprint: str, string: str, value: bytes) -> None:
-        row = (fingerprint, string, value, _checksum(fingerprint, string, value))
-        self._database.execute("INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?)", row)
-
-    def read_bytes(self, kind: str, string: String) -> bytes | None:
-        """Return what else is kept of a string. Such values are too large to hold in memory."""
-        query = "SELECT value FROM evaluations WHERE fingerprint = ? AND string = ?"
-        with self._plain_errors():
-            found = self._database.execute(query, (f"{self._fingerprint}-{kind}", _key(string)))
-            return next((value for (value,) in found), None)
-
-    def write_bytes(self, kind: str, string: String, value: bytes) -> None:
-        with self._plain_errors(), self._database:
-            self._insert_row(f"{self._fingerprint}-{kind}", _key(string), value)
 
     def values_of(self, fingerprint: str) -> dict[String, float]:
-        """Return what the file holds under another fingerprint."""
         query = "SELECT string, value FROM evaluations WHERE fingerprint = ?"
         with self._plain_errors():
             return {
@@ -167,13 +120,30 @@ class Cache:
                 for string, value in self._database.execute(query, (fingerprint,))
             }
 
-    def take_over(self, fingerprint: str, values: Mapping[String, float]) -> None:
-        """Move another fingerprint's values to this problem, all or none."""
-        keyed = {_key(string): value for string, value in values.items()}
+    def read(self, string: String, suffix: str) -> bytes | None:
+        """Return what else is kept of a string. Such values are too large to hold in memory."""
+        query = "SELECT value FROM evaluations WHERE fingerprint = ? AND string = ?"
+        with self._plain_errors():
+            found = self._database.execute(query, (self._fingerprint + suffix, _key(string)))
+            return next((value for (value,) in found), None)
+
+    def write(self, string: String, value: float | bytes, suffix: str = "") -> None:
         with self._plain_errors(), self._database:
-            self._insert(keyed)
+            self._insert(string, value, suffix)
+
+    def _insert(self, string: String, value: float | bytes, suffix: str = "") -> None:
+        packed = value if isinstance(value, bytes) else struct.pack("<d", value)
+        row = (self._fingerprint + suffix, _key(string), packed)
+        query = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?)"
+        self._database.execute(query, (*row, _checksum(*row)))
+
+    def take_over(self, fingerprint: str) -> None:
+        """Move another fingerprint's values to this problem, all or none."""
+        self.values |= self.values_of(fingerprint)
+        with self._plain_errors(), self._database:
+            for string, value in self.values.items():
+                self._insert(string, value)
             self._database.execute("DELETE FROM evaluations WHERE fingerprint = ?", (fingerprint,))
-        self._values.update(keyed)
 
     def close(self) -> None:
         self._database.close()

@@ -26,7 +26,7 @@ import cloudpickle
 
 from stringbound import registry
 from stringbound.clock import Clock
-from stringbound.errors import PluginError, StringboundError, failure
+from stringbound.errors import PluginError, StringboundError, failure, one_line
 from stringbound.evaluation import Objective
 from stringbound.numerics import Floats, String
 from stringbound_cluster.threads import thread_count
@@ -93,8 +93,9 @@ def with_plain_errors(call: Callable[..., _T], *arguments: Any) -> _T:
     except StringboundError:
         raise
     except Exception as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
-        raise StringboundError(f"The workers failed: {cause}") from error
+        raise StringboundError(
+            f"The workers failed: {one_line(error).removesuffix(':')}"
+        ) from error
 
 
 class RemoteObjective:
@@ -107,10 +108,6 @@ class RemoteObjective:
         self._token = uuid.uuid4().hex
         self._problem = _problems[self._token] = (objective, symbols)  # Threads find it here.
         self._seconds = _TASK_SECONDS
-
-    def calling(self, function: Objective) -> "RemoteObjective":
-        """Return another function of the same symbols, on the same workers."""
-        return RemoteObjective(self._executor, function, self._problem[1], singly=self._singly)
 
     def close(self) -> None:
         _problems.pop(self._token, None)
@@ -125,31 +122,29 @@ class RemoteObjective:
             return with_plain_errors(self._executor.submit_with, self._payload, task)
         return with_plain_errors(self._executor.submit, _evaluate, self._token, strings, *payload)
 
-    def _parts(self, total: int) -> Iterator[slice]:
+    def _parts(self, strings: list[String]) -> Iterator[list[String]]:
         """Yield each task's strings. Tasks shrink towards the end, so that workers end together."""
         start = 0
-        while start < total:
-            fair = (total - start) // (2 * capacity_of(self._executor))
+        while start < len(strings):
+            fair = (len(strings) - start) // (2 * capacity_of(self._executor))
             size = 1 if self._singly else max(min(int(_TASK_SECONDS / self._seconds), fair), 1)
-            yield slice(start, start + size)
+            yield strings[start : start + size]
             start += size
 
-    def evaluate(
-        self, strings: list[String], arrived: Callable[[int, Floats], None], clock: Clock
-    ) -> None:
-        """Call `arrived` with the place of a task's first string and its values, as each ends."""
-        parts, left = self._parts(len(strings)), len(strings)
+    def calls(self, strings: list[String], clock: Clock) -> Iterator[tuple[String, Any]]:
+        """Yield each string with its answer, as its task ends."""
+        parts, left = self._parts(strings), len(strings)
         # Each task's part, and the worker for whom it carries the problem, if it does.
-        pending: dict[Future[Any], tuple[slice, CacheMiss | None]] = {}
+        pending: dict[Future[Any], tuple[list[String], CacheMiss | None]] = {}
         # Parts that a worker turned down while the problem was on its way there.
-        held: list[slice] = []
+        held: list[list[String]] = []
         try:
             while left:
                 clock.check()
                 # A second task waits for each worker, so that none idles for a round trip.
                 room = max(2 * capacity_of(self._executor) - len(pending) - len(held), 0)
                 for part in itertools.islice(parts, room):
-                    pending[future := self._submit(strings[part])] = (part, None)
+                    pending[future := self._submit(part)] = (part, None)
                     if future.done():  # Some executors do the work in `submit`.
                         break
                 wait = min(max(clock.seconds_left(), 0), 0.5)
@@ -157,14 +152,14 @@ class RemoteObjective:
                 for future in sorted(done, key=_urgency):
                     part, answer = pending.pop(future)[0], with_plain_errors(future.result)
                     if not isinstance(answer, CacheMiss):
-                        arrived(part.start, answer[0])
-                        self._seconds, left = max(answer[1], 1e-7), left - len(answer[0])
-                        pending |= {self._submit(strings[again]): (again, None) for again in held}
+                        yield from zip(part, answer[0], strict=True)
+                        self._seconds, left = max(answer[1], 1e-7), left - len(part)
+                        pending |= {self._submit(again): (again, None) for again in held}
                         held.clear()
                     elif any(answer == worker for _, worker in pending.values()):
                         held.append(part)
                     else:
-                        pending[self._submit(strings[part], self._payload)] = (part, answer)
+                        pending[self._submit(part, self._payload)] = (part, answer)
         finally:
             for future in pending:
                 future.cancel()

@@ -17,7 +17,7 @@ import types
 import weakref
 from collections.abc import Collection, Iterator, Mapping, MappingView
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +37,6 @@ from stringbound_cluster.inputs import (
     source_files,
 )
 
-#: Every fingerprint starts with the version of the way in which it was taken.
-PREFIX = "3-"
 #: What follows a wrapper's fingerprint, for the values of the problem inside it.
 INSIDE = "-inside"
 
@@ -49,12 +47,58 @@ _SCALARS = (type(None), bool, int, float, complex, str, range, type(Path()))
 class Digest:
     """A hash of all that can be reached from an object, the same in every process."""
 
+    #: What starts the fingerprints that it takes, and the release that takes them.
+    prefix, version = "3-", __version__
+
     def __init__(self, modules: list[str]) -> None:
+        self._is_ours = OURS in map(package_of, modules)
         #: The packages that were looked into: the problem's, and any that is not a library.
         self.packages = set(map(package_of, modules)) - sys.stdlib_module_names - {OURS}
         # Each object is kept beside its hash, so that no other can take its id.
         self._seen: dict[int, tuple[object, str]] = {}
         self._depth = 0
+
+    @classmethod
+    def fingerprint(cls, space: FeasibleSet, apart: Collection[Path]) -> str:
+        """Return a problem's key in a cache. The files `apart` are neither opened nor counted."""
+        owners = (space.hooks.problem, *space.hooks.models)
+        with blaming(f"{space.name}: taking its fingerprint for the cache"):
+            digest = cls([module for owner in owners for module in _modules_of(owner)])
+            try:
+                return cls.prefix + digest(digest._identity(space, apart))[:32]
+            except RecursionError:
+                raise PluginError(
+                    f"{space.name} cannot be cached: its objects are linked too deeply to "
+                    "fingerprint. Link them by ids or indices."
+                ) from None
+
+    def _identity(self, space: FeasibleSet, apart: Collection[Path]) -> list[Any]:
+        """Return a problem's state, provider, our version, sources, inputs and folders' files."""
+        hooks = space.hooks
+        # A vectorised problem may have millions of symbols. The hook that makes them stands in.
+        is_plain = hooks.gain_state() is None
+        symbols = list(space.symbols.items) if is_plain else hooks.function("ground_set")
+        hook = "objective_terms" if hooks.has("objective_terms") else "objective"
+        state = self([hooks.function(hook), symbols])  # First, since it finds the `packages`.
+
+        point = registry.origin(hooks.problem)[1]
+        provider = registry.provider(point) if point else ""
+        sources = {file for name in self.packages for file in source_files(name)}
+        named = [*option_values(hooks.problem).values(), *map(Path, ask_input_files(hooks))]
+        return [
+            state,
+            f"{OURS} {self.version}" if provider.startswith(f"{OURS} ") else provider or None,
+            self.version if self._is_ours else None,
+            sorted((file.name, file_hash(file)) for file in sources),
+            input_hashes(hooks),
+            [
+                (file.relative_to(folder).as_posix(), file_hash(file))
+                for folder in named
+                if isinstance(folder, Path) and folder.is_dir()
+                for file in sorted(folder.rglob("*"))
+                if file.is_file() and file.resolve() not in apart
+            ],
+        ]
 
     def __call__(self, item: Any) -> str:
         if type(item) in _SCALARS:
@@ -219,91 +263,17 @@ def same_fingerprint() -> Iterator[None]:
         _latest.reset(token)
 
 
-class Identity(NamedTuple):
-    """What a fingerprint is taken from."""
-
-    state: str
-    provider: str | None
-    sources: set[Path]
-    inputs: dict[str, str]
-    #: Each file in a folder that the problem names, after that folder.
-    inside: list[tuple[Path, Path]]
-
-
-def fingerprint(plugin: object, problem: FeasibleSet, apart: Collection[Path] = ()) -> str:
-    """Return a problem's key in a cache. The files `apart` are neither opened nor counted."""
+def fingerprint(space: FeasibleSet, apart: Collection[Path] = ()) -> str:
+    """Return today's fingerprint, or the one that `same_fingerprint` has kept."""
     latest = _latest.get([None, ""])
-    if latest[0] is not plugin:
-        with taking_fingerprint(problem):
-            latest[:] = plugin, PREFIX + unprefixed(plugin, problem, apart)
+    if latest[0] is not space.hooks.problem:
+        latest[:] = space.hooks.problem, Digest.fingerprint(space, apart)
     return str(latest[1])
 
 
-@contextlib.contextmanager
-def taking_fingerprint(problem: FeasibleSet) -> Iterator[None]:
-    """Blame the problem, in one line, for whatever goes wrong within."""
-    with blaming(f"{problem.name}: taking its fingerprint for the cache"):
-        try:
-            yield
-        except RecursionError:
-            raise PluginError(
-                f"{problem.name} cannot be cached: its objects are linked too deeply to "
-                "fingerprint. Link them by ids or indices."
-            ) from None
-
-
-def unprefixed(
-    plugin: object,
-    problem: FeasibleSet,
-    apart: Collection[Path],
-    kind: type[Digest] = Digest,
-    version: str = __version__,
-) -> str:
-    """Return the fingerprint as a version of stringbound takes it, with its kind of digest."""
-    owners = (plugin, *problem.hooks.models)
-    digest = kind(modules := [module for owner in owners for module in modules_of(owner)])
-    found = identity(plugin, problem, digest, apart, version)
-    parts = [
-        found.state,
-        found.provider,
-        version if OURS in map(package_of, modules) else None,
-        sorted((file.name, file_hash(file)) for file in found.sources),
-        found.inputs,
-        [(file.relative_to(folder).as_posix(), file_hash(file)) for folder, file in found.inside],
-    ]
-    return digest(parts)[:32]
-
-
-def modules_of(plugin: object) -> list[str]:
+def _modules_of(plugin: object) -> list[str]:
     """Return the names of the modules that define a problem, and any that it wraps."""
     if isinstance(plugin, Wrapper):
-        return [type(plugin).__module__, *modules_of(plugin.problem)]
+        return [type(plugin).__module__, *_modules_of(plugin.problem)]
     owners = type(plugin).__mro__[:-1]
     return [plugin.__name__] if inspect.ismodule(plugin) else [c.__module__ for c in owners]
-
-
-def identity(
-    plugin: object, problem: FeasibleSet, digest: Digest, apart: Collection[Path], version: str
-) -> Identity:
-    # A vectorised problem may have millions of symbols. The hook that makes them stands in.
-    ground_set = problem.hooks.function("ground_set")
-    symbols = ground_set if problem.hooks.gain_state() is not None else list(problem.symbols.items)
-    hook = "objective_terms" if problem.hooks.has("objective_terms") else "objective"
-    state = digest([problem.hooks.function(hook), symbols])
-
-    named = [*option_values(plugin).values(), *map(Path, ask_input_files(problem.hooks))]
-    folders = [path for path in named if isinstance(path, Path) and path.is_dir()]
-    point = registry.origin(plugin)[1]
-    provider = registry.provider(point) if point else None
-    return Identity(
-        state=state,
-        provider=f"{OURS} {version}" if provider and provider.startswith(f"{OURS} ") else provider,
-        sources={file for name in digest.packages for file in source_files(name)},
-        inputs=input_hashes(problem.hooks),
-        inside=[
-            (folder, file)
-            for folder in folders
-            for file in sorted(folder.rglob("*"))
-            if file.is_file() and file.resolve() not in apart
-        ],
-    )

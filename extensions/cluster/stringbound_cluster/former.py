@@ -14,30 +14,22 @@ import random
 import sys
 import types
 from collections.abc import Callable, Collection, Iterable, Set
-from pathlib import Path
-from typing import Any, ClassVar
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from stringbound.errors import PluginError
 from stringbound.feasibility import FeasibleSet, Symbols
 from stringbound.kit.text import count
-from stringbound.numerics import Floats, String
+from stringbound.numerics import String
 from stringbound_cluster.cache import Cache
-from stringbound_cluster.fingerprint import (
-    INSIDE,
-    PREFIX,
-    Digest,
-    identity,
-    modules_of,
-    taking_fingerprint,
-    unprefixed,
-)
-from stringbound_cluster.inputs import OURS, file_hash, package_of
+from stringbound_cluster.fingerprint import INSIDE, Digest
+from stringbound_cluster.inputs import OURS, package_of
 
 #: The sample is a quarter of the values, within these sizes.
 _FEWEST, _MOST = 3, 8
 #: A sum over a set may round differently in each process.
 _ROUND_OFF = 8 * sys.float_info.epsilon
-_Evaluate = Callable[[list[String]], Floats]
+_Evaluate = Callable[[list[String]], dict[String, float]]
 #: The module, within our package, that held each class in 0.1.0.
 _HOMES = {
     name: f"{OURS}.{module}"
@@ -58,52 +50,37 @@ _HOMES = {
 _CORRECTED = {"Capacitated"}
 
 
-def adopt(
-    cache: Cache, inner: Cache | None, plugin: object, problem: FeasibleSet, evaluate: _Evaluate
-) -> list[str]:
+def adopt(cache: Cache, inner: Cache | None, space: FeasibleSet, evaluate: _Evaluate) -> list[str]:
     """Move an earlier release's values to a problem that is new to a cache, and return notes.
 
     `inner` holds the values of the problem inside a wrapper.
     """
-    if cache.knows_problem or all(other.startswith(PREFIX) for other in cache.fingerprints):
+    if cache.values or all(other.startswith(Digest.prefix) for other in cache.fingerprints):
         return []
-    with taking_fingerprint(problem):
-        key = _in_0_2_0(plugin, problem, cache.files)
+    key = _SecondDigest.fingerprint(space, cache.files)
     if {key, key + INSIDE} & cache.fingerprints:
         if inner is not None:
-            inner.take_over(key + INSIDE, inner.values_of(key + INSIDE))
-        cache.take_over(key, cache.values_of(key))
+            inner.take_over(key + INSIDE)
+        cache.take_over(key)
         return []
-    with taking_fingerprint(problem):
-        key = _in_0_1_0(plugin, problem, cache.files)
-    if kept := cache.values_of(key):
-        return _adopt_after_sample(cache, key, kept, evaluate)
-    return [
-        "The cache holds values from an earlier release of stringbound, but none that is known to "
-        "be this problem's, so none was used. They were left as they are."
-    ]
-
-
-def _adopt_after_sample(
-    cache: Cache, key: str, kept: dict[String, float], evaluate: _Evaluate
-) -> list[str]:
-    sample = _sample(kept)
+    if not (kept := cache.values_of(key := _FirstDigest.fingerprint(space, cache.files))):
+        return [
+            "The cache holds values from an earlier release of stringbound, but none that is known "
+            "to be this problem's, so none was used. They were left as they are."
+        ]
     try:
-        values = evaluate(sample)
+        sample = evaluate(_sample(kept))
     except PluginError:  # Another problem's strings may be ones that this objective refuses.
-        values = None
-    if values is not None and all(
-        math.isclose(kept[string], value, rel_tol=_ROUND_OFF)
-        for string, value in zip(sample, values, strict=True)
-    ):
-        cache.take_over(key, kept)
+        sample = {}
+    if sample and all(math.isclose(kept[s], sample[s], rel_tol=_ROUND_OFF) for s in sample):
+        cache.take_over(key)
         return [
             f"Adopted {count(len(kept), 'value')} that stringbound 0.1.0 kept in the cache, after "
             f"checking {len(sample)} against the objective. That release did not tell two orders "
             "of a dict apart; if it cached this problem in several, use a new cache file."
         ]
-    if values is not None:
-        cache.write(sample, values)
+    for string, value in sample.items():
+        cache.write(string, value)
     return [
         "The cache holds values that stringbound 0.1.0 kept for a problem much like this one. "
         "They differ from the objective's, so none was used."
@@ -118,19 +95,6 @@ def _sample(kept: Iterable[String]) -> list[String]:
     rounds = itertools.zip_longest(*(list(same) for _, same in itertools.groupby(strings, len)))
     mixed = [string for strings in rounds for string in strings if string is not None]
     return mixed[: min(max(len(mixed) // 4, _FEWEST), _MOST)]
-
-
-def _in_0_2_0(plugin: object, problem: FeasibleSet, apart: Collection[Path]) -> str:
-    # That release still called itself 0.1.0.
-    return "2-" + unprefixed(plugin, problem, apart, _SecondDigest, version="0.1.0")
-
-
-def _in_0_1_0(plugin: object, problem: FeasibleSet, apart: Collection[Path]) -> str:
-    digest = _FirstDigest(modules_of(plugin))
-    found = identity(plugin, problem, digest, apart, version="0.1.0")
-    sources = sorted(map(file_hash, found.sources))
-    inside = [(file.name, file_hash(file)) for _, file in found.inside]
-    return digest([found.state, found.provider, sources, found.inputs, inside])[:32]
 
 
 @functools.cache
@@ -157,7 +121,7 @@ def _as_in_0_2_0(symbols: Symbols) -> object:
 class _SecondDigest(Digest):
     """Today's hash, with our own functions and classes as they were in 0.2.0."""
 
-    release: ClassVar[str] = "0.2.0"
+    release, prefix, version = "0.2.0", "2-", "0.1.0"  # It still called itself that.
 
     def __call__(self, item: Any) -> str:
         if isinstance(item, type | types.FunctionType) and package_of(item.__module__) == OURS:
@@ -174,7 +138,12 @@ class _SecondDigest(Digest):
 class _FirstDigest(_SecondDigest):
     """Where the hash of 0.1.0 differs from that."""
 
-    release = "0.1.0"
+    release, prefix = "0.1.0", ""
+
+    def _identity(self, space: FeasibleSet, apart: Collection[Path]) -> list[Any]:
+        state, provider, _, sources, inputs, inside = super()._identity(space, apart)
+        names = [(PurePosixPath(path).name, content) for path, content in inside]
+        return [state, provider, sorted(content for _, content in sources), inputs, names]
 
     def _code(self, code: types.CodeType) -> list[Any]:
         return [code.co_code, code.co_consts, code.co_names, code.co_exceptiontable]

@@ -21,12 +21,12 @@ from stringbound.numerics import Floats, Indices
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
-_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+thread_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
 
 def thread_count() -> int:
     """Return the threads that array work may use: the limit, `OMP_NUM_THREADS`, or every core."""
-    if limit := _limit.get():
+    if limit := thread_limit.get():
         return limit
     if (usual := os.environ.get("OMP_NUM_THREADS", "")).isdecimal() and int(usual):
         return int(usual)
@@ -45,11 +45,11 @@ def limit_threads(count: int | None) -> Iterator[None]:
     """
     if count is not None and not (isinstance(count, Integral) and count > 0):
         raise StringboundError(f"The threads must be a whole number, 1 or more, not {count!r}.")
-    token = _limit.set(int(count) if count else _limit.get())
+    token = thread_limit.set(int(count) if count else thread_limit.get())
     try:
         yield
     finally:
-        _limit.reset(token)
+        thread_limit.reset(token)
 
 
 def in_parallel(function: Callable[[_Item], _Answer], items: Iterable[_Item]) -> Iterator[_Answer]:
@@ -69,7 +69,7 @@ def in_parallel(function: Callable[[_Item], _Answer], items: Iterable[_Item]) ->
     try:
         for item in itertools.chain(first, items):
             context = contextvars.copy_context()
-            context.run(_limit.set, 1)
+            context.run(thread_limit.set, 1)
             pending.append(_pool(count, os.getpid()).submit(context.run, function, item))
             if len(pending) > 2 * count:
                 yield pending.popleft().result()
@@ -85,28 +85,6 @@ def _pool(count: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(count, "stringbound")
 
 
-class _Blas:
-    """BLAS has one setting for a process. The first run sets it, and the last resets it."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._setting = threading.Lock(), 0, contextlib.ExitStack()
-
-    @contextlib.contextmanager
-    def held_at(self, count: int) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                libraries = _libraries("scipy.linalg" in sys.modules)
-                self._setting.enter_context(libraries.limit(limits=count, user_api="blas"))
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    self._setting.close()
-
-
 @functools.cache
 def _libraries(with_scipy: bool) -> Any:
     """SciPy brings a BLAS of its own, so they are looked for again once it is there."""
@@ -115,16 +93,24 @@ def _libraries(with_scipy: bool) -> Any:
     return ThreadpoolController()
 
 
-_blas = _Blas()
+#: BLAS has one setting for a process. Of the runs that hold it, the first sets and the last resets.
+_holders, _setting, _changing = list[int](), contextlib.ExitStack(), threading.Lock()
 
 
-def steady_blas(vectorised: bool) -> contextlib.AbstractContextManager[None]:
-    """Hold BLAS to one thread for a vectorised problem, since its round-off depends on them.
-
-    A plain objective's own products are only held to the limit, if there is one.
-    """
-    count = 1 if vectorised else _limit.get()
-    return _blas.held_at(count) if count else contextlib.nullcontext()
+@contextlib.contextmanager
+def blas_held_at(count: int) -> Iterator[None]:
+    with _changing:
+        if not _holders:
+            libraries = _libraries("scipy.linalg" in sys.modules)
+            _setting.enter_context(libraries.limit(limits=count, user_api="blas"))
+        _holders.append(count)
+    try:
+        yield
+    finally:
+        with _changing:
+            _holders.pop()
+            if not _holders:
+                _setting.close()
 
 
 #: About so many cells, and a few temporary copies of them, fit the processor's cache.

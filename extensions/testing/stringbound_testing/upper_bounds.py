@@ -148,13 +148,9 @@ def relaxation(subject: Subject) -> Outcome:
     def probe(string: String) -> None:
         value = subject.value(string)
         if grain:
-            gain, text = (
-                value - subject.baseline,
-                "{0} gains {value}, which is no whole multiple of the grain, {grain}.",
-            )
-            subject.refute_if(
-                abs(math.remainder(gain, grain)), text, string, value=gain, grain=grain
-            )
+            text = "{0} gains {value}, which is no whole multiple of the grain, {grain}."
+            off = abs(math.remainder(gain := value - subject.baseline, grain))
+            subject.refute_if(off, text, string, value=gain, grain=grain)
         for head, where, constant, weights, columns in cuts:
             if string[: len(head)] != head:
                 continue
@@ -206,7 +202,7 @@ def solve_exactly(subject: Subject) -> Outcome:
         return DECLINED
     limit = max(min(uppers), subject.baseline)
     return falsify_on_feasible(
-        subject, functools.partial(_at_most, subject, limit, "solve_exactly")
+        subject, lambda some: _at_most(subject, limit, "solve_exactly", some)
     )
 
 

@@ -194,7 +194,7 @@ def test_a_bad_file_is_refused_and_left_alone(mine, cache, how):
 
 def test_a_damaged_file_with_a_killed_runs_log_is_left_alone(cache, tmp_path):
     with contextlib.closing(Cache(cache, "f")) as kept:
-        kept.write([(0,)], [1.0])
+        kept.write((0,), 1.0)
         execute(cache, "UPDATE evaluations SET checksum = 0")
         killed = shutil.copytree(cache.parent, tmp_path / "killed")
     before = contents(killed)
@@ -205,9 +205,10 @@ def test_a_damaged_file_with_a_killed_runs_log_is_left_alone(cache, tmp_path):
 
 
 def test_no_flipped_bit_gives_a_wrong_value(cache):
-    strings, values = [(), (0,), (3, 1)], [0.5, 1.5, 2.5]
+    values = {(): 0.5, (0,): 1.5, (3, 1): 2.5}
     with contextlib.closing(Cache(cache, "f")) as kept:
-        kept.write(strings, values)
+        for string, value in values.items():
+            kept.write(string, value)
     sound = cache.read_bytes()
     for place in [at for at, byte in enumerate(sound) if byte or at < 100]:
         cache.write_bytes(sound)
@@ -215,7 +216,7 @@ def test_no_flipped_bit_gives_a_wrong_value(cache):
         before = contents(cache.parent)
         try:
             with contextlib.closing(Cache(cache, "f")) as kept:
-                assert kept.read(strings).tolist() == values, place
+                assert kept.values == values, place
         except sb.StringboundError as error:
             assert "\n" not in str(error)
             assert contents(cache.parent) == before, place
@@ -245,7 +246,7 @@ FORMAT_1 = """
 def test_format_1_keeps_opening(cache):
     execute(cache, FORMAT_1)
     with contextlib.closing(Cache(cache, "abc")) as kept:
-        assert kept.read([(), (2, 10)]).tolist() == [0.5, -2.5]
-        kept.write([(7,)], [3.0])
+        assert kept.values == {(): 0.5, (2, 10): -2.5}
+        kept.write((7,), 3.0)
     with contextlib.closing(Cache(cache, "abc")) as kept:
-        assert kept.read([(7,), (2, 10)]).tolist() == [3.0, -2.5]
+        assert kept.values == {(): 0.5, (7,): 3.0, (2, 10): -2.5}

@@ -166,7 +166,7 @@ def space_of(plugin):
 
 def of(function, symbols="ab"):
     plugin = Plain(symbols, function)
-    return fingerprint(plugin, space_of(plugin))
+    return fingerprint(space_of(plugin))
 
 
 class Slotted:
@@ -259,7 +259,7 @@ def test_it_changes_with_a_closure(kind):
 
 def test_it_follows_the_data_of_our_own_classes_and_not_their_module():
     blocks = [our_block(f"stringbound.{home}")(x) for home, x in [("a", 1), ("b.c", 1), ("a", 2)]]
-    first, moved, other = (fingerprint(block, space_of(block)) for block in blocks)
+    first, moved, other = (fingerprint(space_of(block)) for block in blocks)
     assert first == moved != other
 
 

@@ -82,11 +82,11 @@ class Inside:
 
     def _computed(self, key: String, string: Sequence[int]) -> float:
         store = store_of(self.problem)
-        if store is None or np.isnan(values := store.read([key]))[0]:
-            values = self._objective(self.symbols.at(string), [()])
+        if store is None or (value := store.values.get(key)) is None:
+            value = float(self._objective(self.symbols.at(string), [()])[0])
             if store is not None:
-                store.write([key], values)
-        return float(values[0])
+                store.write(key, value)
+        return value
 
     def state_at(self, string: Iterable[int]) -> Gains:
         state: Gains | None = self.hooks.gain_state()

@@ -4,7 +4,6 @@ Any mixes give a true cut. Frank-Wolfe on the smoothed relaxation chooses them, 
 reference sets are drawn from its fractional solution.
 """
 
-import contextlib
 import math
 from typing import Any
 
@@ -47,28 +46,27 @@ def term_mix(search: Search) -> None:
     picks = best.string[:_PICKS] if problem.is_hereditary else best.string[:1]
     if evaluator.count + len(picks) + 2 * (size + 2) > last:
         return
-    with contextlib.closing(TermEvaluator(problem, problem.hooks.stash[Terms])) as evaluate:
-        table = TermTable(problem, evaluate, picks)
-        for turn in range(_ROUNDS):
-            known = len(table.references)
-            for reference in references:
-                problem.clock.tick("Terms", turn, _ROUNDS)
-                if reference not in table.references and evaluator.count + size + 2 <= last:
-                    with unless_refused(problem, len(reference)):
-                        table.add(reference)
-            if not (table.references and is_open(search)):
-                return
-            if len(table.references) > known:
-                cut, counts = _tune(problem, *table.cuts(), table.size)
-                cuts.append(cut)
-            before, upper = upper, enter_mix(search, "term_mix", cuts).total
-            has_stalled = upper > 0.9995 * before
-            references = (
-                [] if has_stalled else [_drawn(problem, d * counts, random) for d in _DENSITIES]
-            )
-            if is_open(search):
-                calls = (4 if has_stalled else 1) * size
-                round_and_swap(best, counts, min(evaluator.count + calls, last), random)
+    table = TermTable(problem, TermEvaluator(problem, problem.hooks.stash[Terms]), picks)
+    for turn in range(_ROUNDS):
+        known = len(table.references)
+        for reference in references:
+            problem.clock.tick("Terms", turn, _ROUNDS)
+            if reference not in table.references and evaluator.count + size + 2 <= last:
+                with unless_refused(problem, len(reference)):
+                    table.add(reference)
+        if not (table.references and is_open(search)):
+            return
+        if len(table.references) > known:
+            cut, counts = _tune(problem, *table.cuts(), table.size)
+            cuts.append(cut)
+        before, upper = upper, enter_mix(search, "term_mix", cuts).total
+        has_stalled = upper > 0.9995 * before
+        references = (
+            [] if has_stalled else [_drawn(problem, d * counts, random) for d in _DENSITIES]
+        )
+        if is_open(search):
+            calls = (4 if has_stalled else 1) * size
+            round_and_swap(best, counts, min(evaluator.count + calls, last), random)
 
 
 def _drawn(problem: Problem, counts: Floats, random: np.random.Generator) -> String:

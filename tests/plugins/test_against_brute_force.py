@@ -12,6 +12,7 @@ import stringbound as sb
 from drawn import AS_IF_LARGE, EFFORTS, chance, obey_the_first_law, setting, weight
 from stringbound_sensor_coverage.convolution import Convolution
 from stringbound_sensor_coverage.kernel import Kernel
+from stringbound_sensor_coverage.kinds import Kind
 from stringbound_sensor_coverage.transform import Sizes
 from support import Plain
 
@@ -73,7 +74,9 @@ def by_fft(rng):
     reach, masses = rng.choice([99, 99, 0, 1, 1.5]), grid(rng, *shape, weight)
     far = cdist(*[np.indices(shape).reshape(2, -1).T] * 2)
     chances = np.exp(-decay * far) * (far <= reach)
-    kernel = Kernel(shape, np.arange(len(far)), 1, decay, reach, Sizes(by_matrices=0))
+    kernel = Kernel(
+        shape, np.arange(len(far)), 1, Kind(decay=decay, reach=reach), Sizes(by_matrices=0)
+    )
     block, repeats = Convolution(kernel, masses), rng.random() < 0.3
     problem = block.repeatable() if repeats else block
     return (

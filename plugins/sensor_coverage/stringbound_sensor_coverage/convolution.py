@@ -31,10 +31,12 @@ class Convolution(DetectionForm):
         self.kernel = kernel
 
     def row(self, index: int) -> tuple[Any, Floats]:
-        return self.kernel.row(index)
+        events, patch = self.kernel.window(index)
+        return events, self.kernel.chances[patch]
 
     def strengths(self, index: int) -> tuple[Any, Floats]:
-        return self.kernel.strengths(index)
+        events, patch = self.kernel.window(index)
+        return events, self.kernel.strengths[patch]
 
     def state(self) -> Gains:
         return LatticeState(self)
@@ -58,7 +60,8 @@ class LatticeState(DetectionState):
         return self._kernel.at_sites(self._gains)
 
     def change(self, index: int, events: Any, missed: Floats) -> None:
-        if self._gains is not None and self._kernel.is_local:
+        is_on_lattice = index < len(self._kernel.cells)
+        if self._gains is not None and self._kernel.is_local and is_on_lattice:
             update = self._kernel.spread_around(index, missed - self.missed[events])
             self._gains[self._kernel.window(index, 2)[0]] += update
             size = float(np.abs(update).max())
@@ -103,13 +106,18 @@ class LatticeRelaxation(Relaxation):
         depths = (self._step * (np.arange(-1, _ROUGH_LEVELS + 1) - 0.5)) ** 2
         chances = kernel.quadrant[:across, :up]
         strengths = DetectionForm.strength(chances)
-        kernels = np.array([_kernel(chances, strengths, depth) for depth in depths], np.float32)
+        kernels = np.array([self.shares(chances, strengths, at) for at in depths], np.float32)
         self._spectra = np.array([self._rough.spectrum(level) for level in _sharpened(kernels)])
         self._offsets = _sharpened(DetectionForm.offset(depths))
         # Small grids are transformed all at once, and large ones a depth at a time.
         self._level_parts = parts(_ROUGH_LEVELS, max(4 * _BLOCK // weights.size, 1))
         self._event_parts = parts(len(self._events), _BLOCK)
         self._map: Any = in_parallel if weights.size > _BLOCK // 4 else map
+
+    @staticmethod
+    def shares(chances: Floats, strengths: Floats, depths: Any) -> Floats:
+        """Return what each chance adds to the cut, under the tangent at a depth."""
+        return DetectionForm.share(chances, strengths, depths, -np.expm1(-depths))
 
     def mix(self, parameters: Floats) -> tuple[Floats, Indices, Floats, Floats]:
         """Return the depths, the lower of each event's two, and its weight at that and the next."""
@@ -130,7 +138,7 @@ class LatticeRelaxation(Relaxation):
             layer.ravel()[self._events[here]] = lower[here]
             layer.ravel()[self._events[below]] = upper[below]
             spectrum = transform.forward(layer)
-            spectrum *= transform.spectrum(_kernel(kernel.quadrant, strengths, depths[at]))
+            spectrum *= transform.spectrum(self.shares(kernel.quadrant, strengths, depths[at]))
             return spectrum
 
         used = np.flatnonzero(np.bincount(level))
@@ -190,10 +198,6 @@ class LatticeRelaxation(Relaxation):
 
 def _total(grids: Iterable[Grid]) -> Grid:
     return functools.reduce(operator.iadd, grids)
-
-
-def _kernel(chances: Floats, strengths: Floats, depth: float) -> Floats:
-    return DetectionForm.share(chances, strengths, depth, -np.expm1(-depth))
 
 
 def _sharpened(samples: NDArray[Any]) -> NDArray[Any]:

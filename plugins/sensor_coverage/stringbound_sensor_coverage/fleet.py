@@ -16,6 +16,7 @@ from stringbound_sensor_coverage.kernel import Kernel
 from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind, Post, from_positions, spelt
 from stringbound_sensor_coverage.lattice import LatticeSites
 from stringbound_sensor_coverage.scene import Scene
+from stringbound_sensor_coverage.transform import Sizes
 
 if TYPE_CHECKING:
     from stringbound.kit.tables import Table
@@ -213,7 +214,7 @@ class Fleet:
         if scene.is_convolution:
             assert scene.lattice
             lattice, (kind,) = scene.lattice, self.kinds
-            kernel = Kernel(lattice.shape, scene.cells, lattice.spacing, kind.decay, kind.reach)
+            kernel = Kernel(lattice.shape, scene.cells, lattice.spacing, kind, Sizes())
             if not extras:
                 return Convolution(kernel, scene.lattice_mass())
             from stringbound_sensor_coverage.off_lattice import OffLattice

@@ -2,40 +2,25 @@
 
 import functools
 import math
-from typing import Any
 
 import numpy as np
 
 from stringbound import Floats, Indices
 from stringbound.objectives import DetectionForm
-from stringbound_sensor_coverage.kinds import detection_chance
-from stringbound_sensor_coverage.transform import USUAL, Sizes, Transform
-
-#: A smaller chance than this is lost in the round-off of any value that it is added to.
-_NEGLIGIBLE = 1e-19
+from stringbound_sensor_coverage.kinds import Kind
+from stringbound_sensor_coverage.transform import Sizes, Transform
 
 
 class Kernel:
     """The chances around a sensor. `cells` are the sites' places in the flattened grid."""
 
     def __init__(
-        self,
-        shape: tuple[int, int],
-        cells: Indices,
-        spacing: float,
-        decay: float,
-        reach: float,
-        sizes: Sizes = USUAL,
+        self, shape: tuple[int, int], cells: Indices, spacing: float, kind: Kind, sizes: Sizes
     ) -> None:
         self.shape, self.size, self.cells, self.sizes = shape, math.prod(shape), cells, sizes
-        far = min(reach * (1 + 1e-12), -math.log(_NEGLIGIBLE) / decay if decay else math.inf)
-        across, up = (int(min(size - 1, far / spacing)) for size in self.shape)
+        across, up = (int(min(size - 1, kind.far / spacing)) for size in self.shape)
         self.radii = (across, up)
-        distances = spacing * np.hypot(*np.ogrid[: across + 1, : up + 1])
-        self.quadrant = detection_chance(distances, decay, reach)
-        mirrored = np.vstack([self.quadrant[:0:-1], self.quadrant])
-        self._kernel = np.hstack([mirrored[:, :0:-1], mirrored])
-        self._last: tuple[int, tuple[Any, Floats]] = (-1, (None, self._kernel))
+        self.quadrant = kind.chances(spacing * np.hypot(*np.ogrid[: across + 1, : up + 1]))
         self._whole = Transform(self.shape, self.radii, sizes)
         self._spectrum = self._whole.spectrum(self.quadrant)
         self.roundings = self._whole.roundings
@@ -53,22 +38,14 @@ class Kernel:
         patch = np.s_[west - x + across : east - x + across, south - y + up : north - y + up]
         return np.s_[west:east, south:north], patch
 
-    def row(self, site: int) -> tuple[Any, Floats]:
-        last = self._last
-        if site != last[0]:  # A pick's row is asked for several times running.
-            events, patch = self.window(site)
-            chances = self._kernel[patch]
-            # A copy is quicker to read, but only a small one is quick to make.
-            last = self._last = site, (events, chances.copy() if chances.size < 1e5 else chances)
-        return last[1]
+    @functools.cached_property
+    def chances(self) -> Floats:
+        """The patch within one reach of a sensor: the `quadrant`, mirrored in x and in y."""
+        return np.pad(self.quadrant, [(radius, 0) for radius in self.radii], "reflect")
 
     @functools.cached_property
-    def _strengths(self) -> Floats:
-        return DetectionForm.strength(self._kernel)
-
-    def strengths(self, site: int) -> tuple[Any, Floats]:
-        events, patch = self.window(site)
-        return events, self._strengths[patch]
+    def strengths(self) -> Floats:
+        return DetectionForm.strength(self.chances)
 
     def at_sites(self, grid: Floats) -> Floats:
         return grid.ravel() if len(self.cells) == grid.size else grid.ravel()[self.cells]

@@ -18,15 +18,12 @@ Viewshed: TypeAlias = Callable[[Floats, float, Indices], Mask]
 FULL_CIRCLE = 360.0
 #: The degrees by which round-off may put a point on a wedge's edge outside it.
 _EDGE = 1e-9
+#: A smaller chance than this is lost in the round-off of any value that it is added to.
+_NEGLIGIBLE = 1e-19
 #: The most sensor-event pairs with a chance of detection. Each takes about 30 bytes in all.
 MOST_PAIRS = 200_000_000
 #: With fewer events in reach of a site, threads would only wait for the interpreter.
 _THREADED_EVENTS = 4000
-
-
-def detection_chance(distances: Floats, decay: float, reach: float) -> Floats:
-    """Return exp(-decay x distance) up to the reach, which is included, and 0 beyond it."""
-    return np.where(distances <= reach * (1 + 1e-12), np.exp(-decay * distances), 0.0)
 
 
 def spelt(degrees: float) -> float:
@@ -50,8 +47,13 @@ class Kind:
 
     @property
     def far(self) -> float:
-        """A distance beyond which it detects nothing. At 44 decay lengths a chance is 1e-19."""
-        return min(self.reach * (1 + 1e-9), 44 / self.decay if self.decay else math.inf)
+        """A distance beyond which it detects nothing."""
+        fading = -math.log(_NEGLIGIBLE) / self.decay if self.decay else math.inf
+        return min(self.reach * (1 + 1e-9), fading)
+
+    def chances(self, distances: Floats) -> Floats:
+        """Return exp(-decay x distance) up to the reach, which is included, and 0 beyond it."""
+        return np.where(distances <= self.reach * (1 + 1e-12), np.exp(-self.decay * distances), 0.0)
 
 
 class Post(NamedTuple):
@@ -75,7 +77,7 @@ class Post(NamedTuple):
         east, up = (events - self.xy).T
         distances, found = np.hypot(east, up), []
         for kind, headings in self.sensors:
-            chances = detection_chance(distances, kind.decay, kind.reach)
+            chances = kind.chances(distances)
             views = np.broadcast_to(chances > 0, (len(headings), len(events)))
             if kind.fov < FULL_CIRCLE:
                 bearings = np.degrees(np.arctan2(east, up)) - self.north

@@ -1,21 +1,23 @@
 """A lattice's convolution, with a few more sensors that stand between its points."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from stringbound import Floats, Gains, Indices, Relaxation, String
 from stringbound_sensor_coverage.convolution import Convolution, LatticeRelaxation, LatticeState
 from stringbound_sensor_coverage.kernel import Kernel
-from stringbound_sensor_coverage.kinds import Post, detection_chance
+from stringbound_sensor_coverage.kinds import Post
 from stringbound_sensor_coverage.lattice import Lattice
 
 #: The most chances of such sensors to keep. Any more are worked out each time.
 _KEPT = 30_000_000
 #: Minimising the dual leaves out the chances below this share of a sensor's best.
 _SLIGHT = 1e-4
+#: A sensor's index, the numbers of some events, and its chance and its strength at each.
+_Row: TypeAlias = tuple[int, Indices, Floats, Floats]
 
 
 class OffLattice(Convolution):
@@ -42,7 +44,7 @@ class OffLattice(Convolution):
             slice(*offsets.ravel().searchsorted([-post.far, np.nextafter(post.far, np.inf)]))
             for offsets in (east, up)
         )
-        chances = detection_chance(np.hypot(east[across], up[:, along]), kind.decay, kind.reach)
+        chances = kind.chances(np.hypot(east[across], up[:, along]))
         if chances.size <= self._room:
             self._rows[index], self._room = ((across, along), chances), self._room - chances.size
         return (across, along), chances
@@ -80,69 +82,52 @@ class _State(LatticeState):
         gains[is_off] = self.exact_gains(indices[is_off])
         return gains
 
-    def change(self, index: int, events: Any, missed: Floats) -> None:
-        if index >= self.form.sites:  # It has no window on the lattice in which to update gains.
-            self._gains = None
-        super().change(index, events, missed)
-
 
 class _Relaxation(LatticeRelaxation):
     """The lattice's relaxation, in which each further sensor's weight is summed event by event."""
 
     def __init__(self, form: OffLattice, missed: Floats, depth: Floats, detected: float) -> None:
         super().__init__(form.kernel, missed, depth, detected)
-        self._form, self._missed = form, missed
-        self._others = range(form.sites, len(form.symbols))
-        #: Fixed sensors. No string holds them, so their weights need not be tight.
+        self._form, self._others = form, range(form.sites, len(form.symbols))
+        rows = map(form.row, self._others)
+        #: Each one's gain by itself, which is above its weight at every depth.
+        self._alone = np.array([(missed[events] * chances).sum() for events, chances in rows])
+        #: Fixed sensors. No string holds them, so that gain will do for their weights.
         self.fixed_sensors: set[int] = set()
 
-    def _grid(self, values: Floats) -> Floats:
-        grid = np.zeros(self._missed.shape)
-        grid.ravel()[self._events] = values
-        return grid
-
-    @functools.cached_property
-    def _alone(self) -> Floats:
-        """Each one's gain by itself, which is above its weight at every depth."""
-        rows = map(self._form.row, self._others)
-        return np.array([(self._missed[events] * chances).sum() for events, chances in rows])
-
-    @functools.cached_property
-    def _active(self) -> dict[int, tuple[Indices, Floats, Floats]]:
-        """For each sensor that is not fixed: the events that matter, with chances and strengths."""
-        numbers, active = self._grid(np.arange(1.0, len(self._events) + 1)).astype(np.intp), {}
+    def _rows(self, slight: float) -> Iterator[_Row]:
+        """Yield each sensor that is not fixed, without its chances up to this share of its best."""
+        numbers = np.full(self._kernel.shape, -1)
+        numbers.ravel()[self._events] = np.arange(len(self._events))
         for index in (index for index in self._others if index not in self.fixed_sensors):
             events, chances = self._form.row(index)
-            kept = (chances > _SLIGHT * chances.max(initial=0)) & (numbers[events] > 0)
-            some = chances[kept]
-            active[index] = numbers[events][kept] - 1, some, self._form.strength(some)
-        return active
+            kept = (chances > slight * chances.max(initial=0)) & (numbers[events] >= 0)
+            yield index, numbers[events][kept], chances[kept], self._form.strength(chances[kept])
+
+    @functools.cached_property
+    def _rough_rows(self) -> dict[int, _Row]:
+        return {row[0]: row for row in self._rows(_SLIGHT)}
+
+    def _weigh(self, rows: Iterable[_Row], *tangents: tuple[Floats, Floats]) -> Floats:
+        """Return the further sensors' weights. A tangent gives each event a depth and a weight."""
+        others = self._alone.copy()
+        for index, events, chances, strengths in rows:
+            others[index - self._form.sites] = sum(
+                weights[events] @ self.shares(chances, strengths, depths[events])
+                for depths, weights in tangents
+            )
+        return others
 
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
-        (constant, weights), form = super().cut(parameters), self._form
+        constant, weights = super().cut(parameters)
         depths, level, lower, upper = self.mix(parameters)
-        tangents = [
-            (self._grid(depth), self._grid(-np.expm1(-depth)), self._grid(share))
-            for depth, share in ((depths[level], lower), (depths[level + 1], upper))
-            if self._active
-        ]
-        others = self._alone.copy()
-        for index in self._active:
-            (at, chances), strengths = form.row(index), form.strengths(index)[1]
-            others[index - form.sites] = sum(
-                (share[at] * form.share(chances, strengths, depth[at], caught[at])).sum()
-                for depth, caught, share in tangents
-            )
+        others = self._weigh(self._rows(0), (depths[level], lower), (depths[level + 1], upper))
         return constant, np.append(weights, others)
 
     def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
-        (constant, weights), others = super().rough_cut(parameters), self._alone.copy()
-        depths = (parameters / self._scale) ** 2 if self._active else parameters[:0]
-        caught = -np.expm1(-depths)
-        for index, (events, chances, strengths) in self._active.items():
-            shares = self._form.share(chances, strengths, depths[events], caught[events])
-            others[index - self._form.sites] = self._weights[events] @ shares
-        return constant, np.append(weights, others)
+        constant, weights = super().rough_cut(parameters)
+        tangent = (parameters / self._scale) ** 2, self._weights
+        return constant, np.append(weights, self._weigh(self._rough_rows.values(), tangent))
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         is_on = indices < self._form.sites
@@ -151,8 +136,8 @@ class _Relaxation(LatticeRelaxation):
             return slope
         depths, reached = (parameters / self._scale) ** 2, np.zeros(len(parameters))
         for index, times in zip(indices[~is_on].tolist(), counts[~is_on], strict=True):
-            if index in self._active:
-                events, _, strengths = self._active[index]
+            if index in self._rough_rows:
+                _, events, _, strengths = self._rough_rows[index]
                 reached[events] += times * np.minimum(strengths, depths[events])
         fall = 2 * parameters / self._scale**2 * self._weights * np.exp(-depths) * reached
         return np.asarray(slope - fall)

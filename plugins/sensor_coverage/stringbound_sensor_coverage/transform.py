@@ -2,15 +2,13 @@
 
 import functools
 import math
-import types
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from stringbound import in_parallel, thread_count
+from stringbound import in_parallel
 
 Grid: TypeAlias = NDArray[Any]
 
@@ -30,9 +28,6 @@ class Sizes:
     band: int = 131_072
 
 
-USUAL = Sizes()
-
-
 class Transform:
     """The discrete Fourier transform of grids, padded for kernels of these radii.
 
@@ -47,7 +42,6 @@ class Transform:
             size + radius - (size - 1 == radius > 0)
             for size, radius in zip(shape, radii, strict=True)
         )
-        self._matrices: dict[Any, tuple[Grid, Grid]] = {}
         self._padded = tuple(least if self._by_matrices else map(_smooth_size, least))
 
     @property
@@ -59,35 +53,26 @@ class Transform:
 
     def spectrum(self, quadrant: Grid) -> Grid:
         """Return a kernel's spectrum, to multiply `forward` by."""
+        # An even sequence's spectrum is a sum of cosines, in which a mirrored offset counts twice.
         quadrant = quadrant.copy()
         for axis, period in enumerate(self._padded):
-            if period == 2 * (quadrant.shape[axis] - 1):
-                quadrant.swapaxes(0, axis)[-1] /= 2
+            quadrant.swapaxes(0, axis)[1 : (period + 1) // 2] *= 2
         if self._by_matrices:
             across, up = map(_cosines, self._padded, quadrant.shape)
             return np.asarray(across @ quadrant @ up.T, dtype=quadrant.dtype)
-        # An even sequence's spectrum is twice the real part of its half's, less the centre.
-        quadrant[1:] *= 2
-        quadrant[:, 1:] *= 2
         rows = self._fft.rfft(quadrant, self._padded[1], axis=1).real
         return np.ascontiguousarray(self._fft.fft(rows, self._padded[0], axis=0).real)
 
-    def _waves(self, dtype: np.dtype[Any]) -> tuple[Grid, Grid]:
-        if dtype not in self._matrices:
-            across, up = map(_hartley, self._padded, self.shape, (dtype, dtype))
-            self._matrices[dtype] = across, up
-        return self._matrices[dtype]
-
     def forward(self, grids: Grid) -> Grid:
         if self._by_matrices:
-            across, up = self._waves(grids.dtype)
+            across, up = _hartley(self._padded, self.shape, grids.dtype)
             return np.asarray(across @ grids @ up.T)
         rows = self._fft.rfft(grids, self._padded[1], axis=-1)
         return np.asarray(self._fft.fft(rows, self._padded[0], axis=-2))
 
     def inverse(self, spectra: Grid) -> Grid:
         if self._by_matrices:
-            across, up = self._waves(spectra.dtype)
+            across, up = _hartley(self._padded, self.shape, spectra.dtype)
             return np.asarray(across.T @ (spectra @ up))
         rows = self._fft.ifft(spectra, axis=-2)[..., : self.shape[0], :]
         return np.asarray(self._fft.irfft(rows, self._padded[1], axis=-1)[..., : self.shape[1]])
@@ -101,7 +86,9 @@ class Transform:
 
     def _convolve_in_bands(self, grid: Grid, spectrum: Grid) -> Grid:
         """Convolve in bands of rows and of columns, which the threads share out."""
-        fft, (across, up), (width, height) = _threaded_fft(1), self._padded, self.shape
+        from scipy import fft
+
+        (across, up), (width, height) = self._padded, self.shape
         half, found = np.empty((width, up // 2 + 1), complex), np.empty(self.shape)
 
         def there(rows: slice) -> None:
@@ -117,14 +104,16 @@ class Transform:
 
         steps = (there, width, up), (through, half.shape[1], across), (back, width, up)
         for step, lines, length in steps:
-            _share_out(step, parts(lines, max(self._sizes.band // length, 1)))
+            list(in_parallel(step, parts(lines, max(self._sizes.band // length, 1))))
         return found
 
     @property
     def _fft(self) -> Any:
         if self._padded[0] * self._padded[1] < self._sizes.by_scipy:
             return np.fft
-        return _threaded_fft(thread_count())
+        import scipy.fft
+
+        return scipy.fft
 
 
 def parts(total: int, size: int) -> list[slice]:
@@ -132,38 +121,21 @@ def parts(total: int, size: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, total or 1, size)]
 
 
-def _share_out(step: Callable[[slice], None], bands: list[slice]) -> None:
-    """Run a step on each band. A band is little work, so each thread takes all its own at once."""
-    many = thread_count()
-    list(in_parallel(lambda first: list(map(step, bands[first::many])), range(many)))
-
-
-@functools.cache
-def _threaded_fft(workers: int) -> Any:
-    import scipy.fft
-
-    names = ("fft", "ifft", "rfft", "irfft")
-    threaded = {n: functools.partial(getattr(scipy.fft, n), workers=workers) for n in names}
-    return types.SimpleNamespace(**threaded)
-
-
 def _angles(period: int, size: int) -> Grid:
-    return np.outer(np.arange(period), np.arange(size)) % period
+    """Return the phase of each frequency at each of so many offsets."""
+    return 2 * np.pi / period * (np.outer(np.arange(period), np.arange(size)) % period)
 
 
 @functools.lru_cache(maxsize=16)
-def _hartley(period: int, size: int, dtype: np.dtype[Any]) -> Grid:
-    """Return the Hartley matrix: the real, orthogonal form of Fourier's, for even kernels."""
-    turn = 2 * np.pi / period * np.arange(period)
-    waves = (np.cos(turn) + np.sin(turn)) / np.sqrt(period)
-    return np.asarray(waves[_angles(period, size)], dtype=dtype)
+def _hartley(periods: tuple[int, ...], shape: tuple[int, int], dtype: np.dtype[Any]) -> list[Grid]:
+    """Return each axis's Hartley matrix: the real, orthogonal form of Fourier's."""
+    angles = map(_angles, periods, shape)
+    return [((np.cos(each) + np.sin(each)) / np.sqrt(len(each))).astype(dtype) for each in angles]
 
 
 @functools.lru_cache(maxsize=16)
 def _cosines(period: int, size: int) -> Grid:
-    waves = 2 * np.cos(2 * np.pi / period * np.arange(period))[_angles(period, size)]
-    waves[:, 0] = 1
-    return np.asarray(waves)
+    return np.asarray(np.cos(_angles(period, size)))
 
 
 def _smooth_size(least: int) -> int:

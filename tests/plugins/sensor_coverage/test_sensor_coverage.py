@@ -14,6 +14,7 @@ import stringbound as sb
 from stringbound.objectives import Detection
 from stringbound_sensor_coverage.convolution import Convolution
 from stringbound_sensor_coverage.kernel import Kernel
+from stringbound_sensor_coverage.kinds import Kind
 from stringbound_sensor_coverage.transform import Sizes
 from support import cli, plain_twin
 
@@ -54,7 +55,7 @@ def test_the_three_forms_and_the_plain_hooks_agree(
         load(width=width, height=height, mass="ramp", **options),
     )
     shape, sizes = (width + 1, height + 1), Sizes(by_matrices=0 if by_fft else 5000, band=band)
-    kernel = Kernel(shape, np.arange(len(xy)), 1, decay, reach or np.inf, sizes)
+    kernel = Kernel(shape, np.arange(len(xy)), 1, Kind(decay=decay, reach=reach or np.inf), sizes)
     far = np.hypot(*(xy[:, None] - xy).T)
     chances = np.exp(-decay * far) * (far <= (reach or np.inf))
     # Three times as many events that nothing detects keep a matrix sparse.

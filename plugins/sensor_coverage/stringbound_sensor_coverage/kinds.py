@@ -1,6 +1,8 @@
 """Kinds of sensor, and the chance that one detects an event from where it stands."""
 
+import itertools
 import math
+import random
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,8 +14,8 @@ from stringbound import Floats, Indices, StringboundError, in_parallel, report_p
 from stringbound.objectives import Detection
 
 Mask: TypeAlias = NDArray[np.bool_]
-#: From a place, a mast's height and some events' numbers, to which of them the terrain lets it see.
-Viewshed: TypeAlias = Callable[[Floats, float, Indices], Mask]
+#: From a post and some events' numbers, to which of them nothing hides from it.
+Sight: TypeAlias = Callable[["Post", Indices], Mask]
 
 FULL_CIRCLE = 360.0
 #: The degrees by which round-off may put a point on a wedge's edge outside it.
@@ -32,7 +34,7 @@ def spelt(degrees: float) -> float:
     return int(rounded) if rounded.is_integer() else rounded
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(eq=False, slots=False, kw_only=True)
 class Kind:
     """A type of sensor. Without `--types` there is one, which has no name."""
 
@@ -44,6 +46,8 @@ class Kind:
     fov: float = FULL_CIRCLE
     #: The ways that a new sensor may face, in degrees clockwise from north.
     headings: tuple[float, ...] = (0.0,)
+    #: On terrain, its own height above the ground. A pickle of release 0.2.0 lacks this.
+    mast: float | None = attrs.field(default=None, repr=False)
 
     @property
     def far(self) -> float:
@@ -57,16 +61,16 @@ class Kind:
 
 
 class Post(NamedTuple):
-    """Sensors at one point of the plane: of each kind, one for each of some headings."""
+    """Sensors at one point of the plane and one height, each of a kind and with a heading."""
 
     xy: Floats
-    sensors: Sequence[tuple[Kind, Sequence[float]]]
+    sensors: Sequence[tuple[Kind, float]]
     #: Where north is from here, in degrees clockwise from +y.
     north: float = 0.0
     #: An event within this distance is at the post itself, and so in view at every heading.
     near: float = 0.0
-    #: On terrain, each sensor's height above the ground.
-    masts: Sequence[float] = ()
+    #: On terrain, the height above the ground.
+    mast: float = 0.0
 
     @property
     def far(self) -> float:
@@ -76,7 +80,8 @@ class Post(NamedTuple):
         """Return, for each sensor, which events it may detect in open sight, and each chance."""
         east, up = (events - self.xy).T
         distances, found = np.hypot(east, up), []
-        for kind, headings in self.sensors:
+        for kind, alike in itertools.groupby(self.sensors, key=lambda sensor: sensor[0]):
+            headings = [heading for _, heading in alike]
             chances = kind.chances(distances)
             views = np.broadcast_to(chances > 0, (len(headings), len(events)))
             if kind.fov < FULL_CIRCLE:
@@ -87,30 +92,9 @@ class Post(NamedTuple):
             found += [(view, chances[view]) for view in views]
         return found
 
-    def sightings(
-        self, events: Floats, chosen: Indices, viewshed: Viewshed | None
-    ) -> list[tuple[Mask, Floats]]:
-        """Return the `detections` of the chosen events, less those that the terrain hides."""
-        found = self.detections(events[chosen])
-        if viewshed is None:
-            return found
-        in_sight = {mast: np.zeros(len(chosen), np.bool_) for mast in self.masts}
-        for mast, (view, _) in zip(self.masts, found, strict=True):
-            in_sight[mast] |= view
-        for mast, in_view in in_sight.items():  # Sensors at one height share their lines of sight.
-            in_view[in_view] = viewshed(self.xy, mast, chosen[in_view])
-        return [
-            (view & in_sight[mast], chances[in_sight[mast][view]])
-            for mast, (view, chances) in zip(self.masts, found, strict=True)
-        ]
-
 
 def from_positions(
-    posts: Sequence[Post],
-    events: Floats,
-    mass: Floats,
-    visible: Callable[[Floats, Floats], Mask] | None,
-    viewshed: Viewshed | None = None,
+    posts: Sequence[Post], events: Floats, mass: Floats, sight: Sight | None
 ) -> Detection:
     """Return the objective, with each sensor's chances for the events in reach, view and sight."""
     from scipy.sparse import csr_array
@@ -125,27 +109,34 @@ def from_positions(
             if post.far >= across
             else np.array(tree.query_ball_point(post.xy, post.far, return_sorted=True), np.intp)
         )
-        seen = near[visible(post.xy, events[near])] if visible else near
-        views, chances = zip(*post.sightings(events, seen, viewshed), strict=True)
+        seen = near[sight(post, near)] if sight else near
+        views, chances = zip(*post.detections(events[seen]), strict=True)
         columns = np.concatenate([seen[view] for view in views], dtype=np.int32)
         return columns, np.concatenate(chances), list(map(len, chances))
 
-    label = "Lines of sight" if visible or viewshed else "Distances"
-    step = len(posts) // 100 + 1
-    sample = posts[::step]
+    def refuse_if_large(pairs_each: Sequence[Any]) -> None:
+        if (pairs := np.mean(pairs_each) * len(posts)) > MOST_PAIRS:
+            raise StringboundError(
+                f"The sites and {len(events):,} events make about {pairs:,.0f} pairs in reach, "
+                f"over the limit of {MOST_PAIRS:,}. Give a wider --spacing or a shorter --range, "
+                "or with --types, give those shorter ranges or fewer headings."
+            )
+
+    label = "Lines of sight" if sight else "Distances"
+    sample = random.Random(0).sample(posts, min(len(posts), 100))
     in_reach = [tree.query_ball_point(post.xy, post.far, return_length=True) for post in sample]
-    _check_size(pairs := float(np.mean(in_reach)) * len(posts), posts, len(events))
-    if max(sum(len(headings) for _, headings in post.sensors) for post in posts[::step]) > 1:
+    refuse_if_large(in_reach)
+    if any(len(post.sensors) > 1 for post in sample):
         # Each site has many sensors, but their wedges and the walls leave out most events.
         in_view = []
         for post in sample:
             report_progress(label)
             in_view.append(len(rows(post)[0]))
-        _check_size(float(np.mean(in_view)) * len(posts), posts, len(events))
+        refuse_if_large(in_view)
 
     # These grow in place, where joining the rows at the end would hold them all twice.
     columns, values, lengths = bytearray(), bytearray(), [0]
-    spread: Any = in_parallel if pairs >= _THREADED_EVENTS * len(posts) else map
+    spread: Any = in_parallel if np.mean(in_reach) >= _THREADED_EVENTS else map
     for done, (its_columns, its_values, its_lengths) in enumerate(spread(rows, posts)):
         report_progress(label, done, len(posts))
         columns += its_columns.tobytes()
@@ -157,14 +148,3 @@ def from_positions(
         np.cumsum(lengths, 0, np.int32),
     )
     return Detection(csr_array(matrix, (len(lengths) - 1, len(events))), mass)
-
-
-def _check_size(pairs: float, posts: Sequence[Post], events: int) -> None:
-    if pairs > MOST_PAIRS:
-        remedy = "a shorter --range or"
-        if posts[0].sensors[0][0].name is not None:
-            remedy = "the types shorter ranges or fewer headings, or give"
-        raise StringboundError(
-            f"{len(posts):,} sites and {events:,} events make about {pairs:,.0f} pairs in "
-            f"reach, over the limit of {MOST_PAIRS:,}. Give {remedy} a wider --spacing."
-        )

@@ -11,6 +11,7 @@ import numpy as np
 from stringbound import Floats, Reading, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
+from stringbound_sensor_coverage.columns import unused_heights
 from stringbound_sensor_coverage.kinds import Mask
 from stringbound_sensor_coverage.options import Options
 
@@ -80,14 +81,14 @@ class Layers:
         #: The sites' own table, if they came with one.
         self.site_table = None if sites is None else sites.table
         self.event_table = None if events is None else events.table
-        self.sites, self.events = self._places(sites), self._places(events)
-        self.terrain = self._under([sites, events], heights, options) if heights else None
+        self.terrain: Terrain | None = None
+        if heights:
+            from stringbound_sensor_coverage import terrain
+
+            self.terrain = terrain.Terrain(heights, frame, options.event_height)
         self.barred: dict[str, list[Any]] = {}
-        if sites is not None and self.sites:
-            self.notes += geo.numbering_notes(sites, options.sites)
-            self._bar_sites(sites.name, self.sites)
-        if events is not None and self.events:
-            self.events = self._clip_events(events.name, self.events, options.see_through)
+        self.sites = None if sites is None else self._place_sites(sites, options)
+        self.events = None if events is None else self._place_events(events, options)
         #: The box that a lattice would cover, unless that is the plain rectangle.
         self.box = self._box(options)
 
@@ -102,61 +103,52 @@ class Layers:
         )
         return heights, outline(heights)
 
-    def _under(self, layers: list[Any], heights: geo.Heights, options: Options) -> Terrain:
-        """Return the terrain. It must lie under all points but those outside a user's region."""
-        from stringbound_sensor_coverage.terrain import Terrain
-
-        terrain = Terrain(heights, self.frame, options.event_height)
-        for points in filter(None, layers):
-            xy, ids = self.frame.project(points), points.ids
-            used = np.flatnonzero(~self._outside(xy) | (options.region is None))
-            terrain.require(points.name, xy[used], "point", ids and [ids[at] for at in used])
-        return terrain
-
-    def _places(self, points: geo.Points | None) -> Places | None:
-        if points is None:
-            return None
-        xy, weights = self.frame.project(points), points.weights
+    def _place(self, points: geo.Points, options: Options) -> tuple[Places, Mask, Mask]:
+        """Return a layer's places, and which of them are outside the region, and in obstacles."""
+        xy, ids = self.frame.project(points), points.ids or list[Any](range(len(points)))
         given = points.xy if points.crs == self.frame.crs else self.frame.backward(xy)
-        ids: list[Any] = points.ids or list(range(len(points)))
-        return Places(ids, xy, given, np.ones(len(xy)) if weights is None else weights)
+        outside = indoors = np.zeros(len(xy), bool)
+        if self.region is not None:
+            import shapely
 
-    def _outside(self, xy: Floats) -> Mask:
-        if self.region is None:
-            return np.zeros(len(xy), dtype=bool)
-        import shapely
+            # A point that was on the boundary may be a hair off it once projected.
+            grown = self.region.buffer(0.01 if self.frame.crs else 1e-9 * self.region.length)
+            outside = ~np.asarray(shapely.intersects_xy(grown, *xy.T))
+        if self.walls:
+            indoors = self.walls.inside(xy)
+        if self.terrain:  # It must lie under all points but those outside a user's region.
+            used = np.flatnonzero(~outside | (options.region is None))
+            self.terrain.require(
+                points.name, xy[used], "point", points.ids and [ids[at] for at in used]
+            )
+        self.notes += unused_heights(options, points.table) if points.table else []
+        weights = np.ones(len(xy)) if points.weights is None else points.weights
+        return Places(ids, xy, given, weights), outside, indoors
 
-        # A point that was on the boundary may be a hair off it once projected.
-        grown = self.region.buffer(0.01 if self.frame.crs else 1e-9 * self.region.length)
-        return ~np.asarray(shapely.intersects_xy(grown, *xy.T))
-
-    def _bar_sites(self, name: str, sites: Places) -> None:
-        indoors = self.walls.inside(sites.xy) if self.walls else np.zeros(len(sites.xy), bool)
-        for why, barred in (
-            ("outside the region", self._outside(sites.xy)),
-            ("inside an obstacle", indoors),
-        ):
+    def _place_sites(self, points: geo.Points, options: Options) -> Places:
+        """Return all the sites, and bar those where no sensor may go."""
+        sites, outside, indoors = self._place(points, options)
+        self.notes += geo.numbering_notes(points, options.sites)
+        for why, barred in (("outside the region", outside), ("inside an obstacle", indoors)):
             if ids := [sites.ids[at] for at in np.flatnonzero(barred)]:
                 self.barred[f"sites {why}"] = ids
-                self.notes.append(
-                    f"{name}: no sensor goes on {count(len(ids), 'site')} {why}, such as {ids[0]}."
-                )
+                some = f"{count(len(ids), 'site')} {why}, such as {ids[0]}"
+                self.notes.append(f"{points.name}: no sensor goes on {some}.")
+        return sites
 
-    def _clip_events(self, name: str, events: Places, see_through: bool) -> Places:
-        outside = self._outside(events.xy)
-        if outside.all():
+    def _place_events(self, points: geo.Points, options: Options) -> Places:
+        """Return the events that are in the region."""
+        (events, outside, indoors), name = self._place(points, options), points.name
+        if not len(kept := np.flatnonzero(~outside)):
             raise StringboundError(
                 f"{name} and {self.region_name} do not overlap: no event is in the region."
             )
-        if outside.any():
-            events_outside = count(int(outside.sum()), "event")
-            self.notes.append(f"{name}: left out {events_outside} outside the region.")
-        walls = None if see_through else self.walls
-        if walls and (hidden := int((walls.inside(events.xy) & ~outside).sum())):
+        if left_out := len(outside) - len(kept):
+            self.notes.append(f"{name}: left out {count(left_out, 'event')} outside the region.")
+        if not options.see_through and (hidden := int(indoors[kept].sum())):
             self.notes.append(
                 f"{name}: no sensor sees {count(hidden, 'event')} inside an obstacle."
             )
-        kept = np.flatnonzero(~outside)
         ids = [events.ids[at] for at in kept]
         return Places(ids, events.xy[kept], events.given[kept], events.weights[kept])
 

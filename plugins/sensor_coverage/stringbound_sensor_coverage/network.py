@@ -1,20 +1,19 @@
 """The sensors of `--existing`: their file, where they stand among the sites, and their names."""
 
 import itertools
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from stringbound import Floats, StringboundError
+from stringbound import Floats, Indices, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
-from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind
+from stringbound_sensor_coverage.columns import column_for, given_numbers, unused_heights
+from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind, spelt
 from stringbound_sensor_coverage.options import Options
 from stringbound_sensor_coverage.scene import Scene
-from stringbound_sensor_coverage.type_table import column_for, optional_numbers
 
 #: Sensors that all lie this many times the area's width away from it are in the wrong system.
 _FAR_AWAY = 20
@@ -22,7 +21,7 @@ _FAR_AWAY = 20
 _SLIP = 0.01
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Standing:
     """A sensor that exists. `site` is its candidate site's number, or -1 if it has its own."""
 
@@ -32,172 +31,155 @@ class Standing:
     given: Floats
     kind: Kind
     heading: float
+    #: On terrain, the height that its row or its kind gives. A pickle of release 0.2.0 lacks this.
+    mast: float | None = attrs.field(repr=False)
+
+    @property
+    def is_candidate(self) -> bool:
+        """Whether a new sensor could be just the same."""
+        return self.site >= 0 and spelt(self.heading) in map(spelt, self.kind.headings)
 
 
-class Network:
-    """The existing sensors. One is on a candidate site if it is there and has no other name.
+class ExistingFile:
+    """The file of `--existing`. Its rows are `points`, or else the ids of `sites`."""
 
-    One with another name takes that site out of the scene's candidates, unless sites may repeat.
-    """
-
-    def __init__(self, options: Options, scene: Scene, kinds: Sequence[Kind]) -> None:
-        frame = scene.layers.frame if scene.layers else geo.Frame()
-        ids = scene.own_sites.ids if scene.own_sites else []
-        file = ExistingFile(options, ids, frame)
-        self._scene, self.notes, self.read = scene, file.notes, file.read
-        self.table = file.table
-        names: list[Any]
-        if (points := file.points) is None:
-            sites = np.array(file.sites, np.intp)
-            names = [scene.sites[site] for site in sites]
-            xy, given = scene.site_xy(sites), scene.positions(sites)
+    def __init__(self, options: Options, ids: Sequence[Any], frame: geo.Frame | None) -> None:
+        candidates = None if options.close else len(ids)
+        source = geo.existing_rows(options.existing, candidates, options.encoding)
+        self.points: geo.Points | None = None
+        if frame is None or (ids and not geo.holds_places(source, options.encoding)):
+            self.table, self.sites = _read_ids(source, ids, options.encoding)
         else:
-            names, xy = points.ids or [None] * len(points), frame.project(points)
-            given = points.xy if points.crs == frame.crs else frame.backward(xy)
-            self._check_places(file.name, xy)
-            xy, given = self._settled(names, xy, given)
-            sites = scene.sites_at(xy, given)
-            is_own = [self._is_called(site, name) for site, name in zip(sites, names, strict=True)]
-            if not options.repeats:
-                scene.give_up(np.setdiff1d(sites[sites >= 0], sites[is_own]))
-            sites = np.where(is_own, scene.sites_at(xy, given), -1)
-        #: The names of the user's own sites, and those that sensors have been given so far.
-        self._ids, self._taken = set(map(str, ids)), set[Any]()
-        self.sensors = [
-            self._standing(row, Standing(names[row], int(sites[row]), xy[row], given[row], *facing))
-            for row, facing in enumerate(file.kinds_and_headings(kinds))
-        ]
-        names = [sensor.name for sensor in self.sensors]
-        if scene.terrain:
-            scene.terrain.require(file.name, xy, "sensor", names)
-        self.sources = [(points.table, names)] if points and points.table else []
+            self.points = _read_points(source, options, frame)
+            name, xy = self.points.name, self.points.xy  # Bare points, too, have rows to name.
+            self.table = self.points.table or tables.read_table({"x": xy[:, 0]}, name=name)
+        rows = self.points or self.table
+        self.notes, what = rows.notes, count(len(rows), "existing sensor")
+        self.read = tables.describe(options.existing, what, rows.roles)
 
-    def _settled(self, names: list[Any], xy: Floats, given: Floats) -> tuple[Floats, Floats]:
-        """Move each sensor that has a site's id, and is about there, on to that site."""
-        if not (own := self._scene.own_sites):
-            return xy, given
+
+def read_existing(
+    options: Options, scene: Scene, kinds: Sequence[Kind]
+) -> tuple[list[Standing], tables.Table | None]:
+    """Return the existing sensors and their points' table, and tell the scene what was read."""
+    frame = scene.frame or geo.Frame()
+    file = ExistingFile(options, scene.own_sites.ids if scene.own_sites else [], frame)
+    table, points = file.table, file.points
+    scene.read += file.read
+    scene.notes += file.notes
+    if points is None:
+        sites = np.array(file.sites, np.intp)
+        xy, given = scene.site_xy(sites), scene.positions(sites)
+    else:
+        sites, xy, given = _place(points, frame, scene, options.repeats)
+    names, sites = _named(scene, sites, points.ids if points else None, given)
+    mast_column = None
+    if scene.terrain:
+        scene.terrain.require(table.name, xy, "sensor", names)
+        named = table.find(options.mast) if isinstance(options.mast, str) else None
+        mast_column = column_for(table, "mast") if named is None else named
+    scene.notes += unused_heights(options, table, mast_column) if scene.layers else []
+    masts, sensors = given_numbers(table, mast_column), []
+    for row, (kind, heading) in enumerate(_kinds_and_headings(table, kinds)):
+        site, mast = int(sites[row]), masts.get(row, kind.mast)
+        sensors.append(Standing(names[row], site, xy[row], given[row], kind, heading, mast))
+    return sensors, points.table if points else None
+
+
+def _place(
+    points: geo.Points, frame: geo.Frame, scene: Scene, repeats: bool
+) -> tuple[Indices, Floats, Floats]:
+    """Return each sensor's candidate site or -1, and its place in the plane and as it is given.
+
+    A sensor is on a site if it is there and has no other name. One with another name takes that
+    site out of the scene's candidates, unless sites may repeat.
+    """
+    names, xy = points.ids or list[Any]([None] * len(points)), frame.project(points)
+    given = points.xy if points.crs == frame.crs else frame.backward(xy)
+    low, high = np.reshape(scene.bounds, (2, 2))
+    gaps = np.hypot(*(xy - xy.clip(low, high)).T)
+    if gaps.min() > _FAR_AWAY * max(np.hypot(*(high - low)), 100 if scene.crs else 1):
+        raise StringboundError(
+            f"{points.name}: these sensors are nowhere near the area. Check their coordinate "
+            "system, and that longitude or x comes first."
+        )
+    if scene.walls and scene.blocks_sight and (indoors := int(scene.walls.inside(xy).sum())):
+        scene.notes.append(
+            f"{points.name}: nothing is seen by {count(indoors, 'sensor')} inside an obstacle."
+        )
+    if own := scene.own_sites:  # A sensor that has a site's id, and is about there, moves on to it.
         numbers = {name: at for at, name in enumerate(own.ids)}
         sites = np.array([numbers.get(name, -1) for name in names])
         gaps = np.hypot(*(own.xy[sites] - xy).T)
         moves = ((sites >= 0) & (gaps <= _SLIP * np.ptp(own.xy, axis=0).max()))[:, None]
-        return np.where(moves, own.xy[sites], xy), np.where(moves, own.given[sites], given)
+        xy, given = np.where(moves, own.xy[sites], xy), np.where(moves, own.given[sites], given)
+    sites = scene.sites_at(xy, given)
+    is_own = [
+        site >= 0 and name in (None, str(scene.sites[site]))
+        for site, name in zip(sites.tolist(), names, strict=True)
+    ]
+    if not repeats:
+        scene.give_up(np.setdiff1d(sites[sites >= 0], sites[is_own]))
+    return np.where(is_own, scene.sites_at(xy, given), -1), xy, given
 
-    def _is_called(self, site: int, name: str | None) -> bool:
-        return bool(site >= 0) and name in (None, str(self._scene.sites[site]))
 
-    def _standing(self, row: int, sensor: Standing) -> Standing:
-        """Return the sensor with a name of its own. A second on one site gets a site of its own."""
-        scene, name = self._scene, sensor.name
-        if sensor.site >= 0 and (name := scene.sites[sensor.site]) not in self._taken:
-            self._taken.add(name)
-            return attrs.evolve(sensor, name=name)
+def _named(
+    scene: Scene, sites: Indices, names: Sequence[Any] | None, given: Floats
+) -> tuple[list[Any], Indices]:
+    """Return a name of its own for each sensor, and its site. A second on one site leaves it."""
+    ids, site_of = set(map(str, scene.own_sites.ids if scene.own_sites else ())), dict[Any, int]()
+    for row, site in enumerate(sites.tolist()):
+        name = names[row] if names else None
+        if site >= 0 and (name := scene.sites[site]) not in site_of:
+            site_of[name] = site
+            continue
         if name is None and not scene.own_sites:
-            name = tuple(sensor.given.round(9).tolist())
-        if name is None or name in self._taken or name in self._ids:
-            stem = f"existing {name if isinstance(name, str) else row + 1}"
-            alternatives = itertools.chain([stem], (f"{stem} ({at})" for at in itertools.count(2)))
-            name = next(one for one in alternatives if not (one in self._taken or one in self._ids))
-        self._taken.add(name)
-        return attrs.evolve(sensor, name=name, site=-1)
-
-    def _check_places(self, name: str, xy: Floats) -> None:
-        scene = self._scene
-        low, high = np.reshape(scene.bounds, (2, 2))
-        gaps = np.hypot(*(xy - xy.clip(low, high)).T)
-        if gaps.min() > _FAR_AWAY * max(np.hypot(*(high - low)), 100 if scene.crs else 1):
-            raise StringboundError(
-                f"{name}: these sensors are nowhere near the area. Check their coordinate system, "
-                "and that longitude or x comes first."
-            )
-        if scene.walls and scene.blocks_sight and (indoors := int(scene.walls.inside(xy).sum())):
-            self.notes.append(
-                f"{name}: nothing is seen by {count(indoors, 'sensor')} inside an obstacle."
-            )
+            name = tuple(given[row].round(9).tolist())
+        stem = f"existing {name if isinstance(name, str) else row + 1}"
+        choices = itertools.chain([name, stem], (f"{stem} ({at})" for at in itertools.count(2)))
+        site_of[next(c for c in choices if not (c is None or c in site_of or c in ids))] = -1
+    return list(site_of), np.array([*site_of.values()])
 
 
-class ExistingFile:
-    """The file of `--existing`. Its rows are points, or else the ids of `sites`."""
-
-    def __init__(self, options: Options, sites: Sequence[Any], frame: geo.Frame | None) -> None:
-        candidates = None if options.close else len(sites)
-        source = geo.existing_rows(options.existing, candidates, options.encoding)
-        #: Each row's place among the sites, or else all their points.
-        self.sites: list[int] | None = None
-        self.points: geo.Points | None = None
-        if frame is None or (sites and not _has_points(source, options.encoding)):
-            self.table: tables.Table | None = self._read_ids(source, sites, options.encoding)
-            notes, roles = self.table.notes, self.table.roles
-        else:
-            self.points = _read_points(source, options, frame)
-            self.table, notes, roles = self.points.table, self.points.notes, self.points.roles
-        self.name = "existing" if self.table is None else self.table.name
-        self.notes, self.size = list(notes), len(self.points or self.sites or ())
-        self.read = tables.describe(options.existing, count(self.size, "existing sensor"), roles)
-
-    def _read_ids(self, source: Any, sites: Sequence[Any], encoding: str | None) -> tables.Table:
-        numbers = {str(site): at for at, site in enumerate(sites)}
-        source = {"id": list(source)} if _is_list(source) else source
-        is_known = numbers.__contains__
-        rows = tables.read_symbols(source, known=is_known, name="existing", encoding=encoding)
-        for row, site in enumerate(rows.symbols):
-            if site not in numbers:
-                raise StringboundError(
-                    f"{rows.where(row)}: there is no site {site!r}. An existing sensor needs a "
-                    "site's id, or its coordinates unless --detections gives the chances."
-                )
-        self.sites = [numbers[site] for site in rows.symbols]
-        return rows.table
-
-    def kinds_and_headings(self, kinds: Sequence[Kind]) -> list[tuple[Kind, float]]:
-        """Return each row's own. One type needs no naming, and a full circle needs no heading."""
-        table = self.table
-        if kinds[0].name is None:
-            return [(kinds[0], 0.0)] * self.size
-        names, headings = [""] * self.size, np.full(self.size, np.nan)
-        if table is not None:
-            column = table.find("type", "kind", "model")
-            names = names if column is None else table.texts(column)
-            headings = optional_numbers(table, column_for(table, "heading"), "number")
-        return [
-            self._facing(row, self._kind(row, name, kinds), heading)
-            for row, (name, heading) in enumerate(zip(names, headings.tolist(), strict=True))
-        ]
-
-    def where(self, row: int) -> str:
-        return f"{self.name}, row {row + 1}" if self.table is None else self.table.where(row)
-
-    def _kind(self, row: int, name: str, kinds: Sequence[Kind]) -> Kind:
+def _kinds_and_headings(table: tables.Table, kinds: Sequence[Kind]) -> Iterator[tuple[Kind, float]]:
+    """Yield each row's own. One type needs no naming, and a full circle needs no heading."""
+    if kinds[0].name is None:
+        yield from [(kinds[0], 0.0)] * len(table)
+        return
+    column = table.find("type", "kind", "model")
+    headings = given_numbers(table, column_for(table, "heading"), "number")
+    for row, name in enumerate([""] * len(table) if column is None else table.texts(column)):
         found = [kind for kind in kinds if kind.name == name] or [
             kind for kind in kinds if name.casefold() in ("", kind.name.casefold())
         ]
         if len(found) != 1:
             cause = f"there is no type {name!r}" if name else 'this sensor needs a "type"'
+            known = tables.listed([kind.name for kind in kinds])
+            raise StringboundError(f"{table.where(row)}: {cause}. The types are {known}.")
+        if row not in headings and found[0].fov < FULL_CIRCLE:
             raise StringboundError(
-                f"{self.where(row)}: {cause}. The types are "
-                f"{tables.listed([kind.name for kind in kinds])}."
+                f"{table.where(row)}: the type {found[0].name!r} sees {found[0].fov:g} degrees, so "
+                'this sensor needs a "heading", in degrees clockwise from north.'
             )
-        return found[0]
+        yield found[0], headings.get(row, 0.0) % FULL_CIRCLE
 
-    def _facing(self, row: int, kind: Kind, heading: float) -> tuple[Kind, float]:
-        if math.isnan(heading) and kind.fov < FULL_CIRCLE:
+
+def _read_ids(
+    source: Any, ids: Sequence[Any], encoding: str | None
+) -> tuple[tables.Table, list[int]]:
+    """Return the table, and each row's place among the sites' ids."""
+    numbers = {str(site): at for at, site in enumerate(ids)}
+    if isinstance(source, list | tuple | range | np.ndarray):
+        source = {"id": list(source)}
+    is_known = numbers.__contains__
+    rows = tables.read_symbols(source, known=is_known, name="existing", encoding=encoding)
+    for row, site in enumerate(rows.symbols):
+        if site not in numbers:
             raise StringboundError(
-                f"{self.where(row)}: the type {kind.name!r} sees {kind.fov:g} degrees, so this "
-                'sensor needs a "heading", in degrees clockwise from north.'
+                f"{rows.where(row)}: there is no site {site!r}. An existing sensor needs a "
+                "site's id, or its coordinates unless --detections gives the chances."
             )
-        return kind, 0.0 if math.isnan(heading) else heading % FULL_CIRCLE
-
-
-def _is_list(source: Any) -> bool:
-    return isinstance(source, list | tuple | range | np.ndarray)
-
-
-def _has_points(source: Any, encoding: str | None) -> bool:
-    if _is_list(source):
-        return not all(map(np.isscalar, source))
-    if hasattr(source, "__geo_interface__") or (isinstance(source, dict) and "features" in source):
-        return True
-    table = tables.read_table(source, name="existing", encoding=encoding, header=None)
-    return geo.has_coordinates(table)
+    return rows.table, [numbers[site] for site in rows.symbols]
 
 
 def _read_points(source: Any, options: Options, frame: geo.Frame) -> geo.Points:

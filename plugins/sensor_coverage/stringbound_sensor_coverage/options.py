@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -110,8 +111,8 @@ class Options:
     )
 
     def __attrs_post_init__(self) -> None:
-        self._refuse_clashes()
-        self._refuse_rules()
+        for fault in self._faults():
+            raise StringboundError(fault)
         if self.encoding is not None:
             tables.check_encoding(self.encoding)
 
@@ -119,37 +120,31 @@ class Options:
         # A pickle from an earlier release lacks the later options.
         vars(self).update({field.name: field.default for field in attrs.fields(Options)} | state)
 
-    def _refuse_rules(self) -> None:
-        if self.terrain is None and (self.mast != _MAST or self.event_height):
-            raise StringboundError(
-                "--mast and --event-height need --terrain. Without it, heights play no part."
-            )
-        close: Any = self.close
-        if isinstance(close, bool) or not isinstance(close, Real) or close % 1 or float(close) < 0:
-            raise StringboundError(f"--close must be a whole number, 0 or more, not {close!r}.")
-        if close and self.existing is None:
-            raise StringboundError("--close needs --existing, the sensors to choose from.")
-        if self.repeats and self.types is not None:
-            raise StringboundError(
-                "--types puts at most one sensor on a site, so it does not work with --repeats."
-            )
-        if self.repeats and close:
-            raise StringboundError("--close does not work with --repeats.")
-
-    def _refuse_clashes(self) -> None:
+    def _faults(self) -> Iterator[str]:
+        """Yield what is wrong with the options taken together."""
         mass = self.mass
+        close: Any = self.close
         is_word = isinstance(mass, str) and not set(mass) & set("./\\")
         if is_word and self.has_own_events and not Path(mass).exists():
-            raise StringboundError(f"--mass must be uniform, ramp or a file, not {mass!r}.")
-        if self.detections is None:
-            if self.columns is not None:
-                raise StringboundError("--columns is for a table of --detections.")
-            return
-        is_given = {name: getattr(self, name) is not None for name in _GEOMETRIC}
-        is_given["mass ramp"] = not self.has_own_events and mass == "ramp"
-        is_given["decay"] = self.decay != 1
-        for name in filter(is_given.get, is_given):
-            raise StringboundError(f"--detections gives every probability, so --{name} has no use.")
+            yield f"--mass must be uniform, ramp or a file, not {mass!r}."
+        if self.detections is not None:
+            is_given = {name: getattr(self, name) is not None for name in _GEOMETRIC}
+            is_given["mass ramp"] = not self.has_own_events and mass == "ramp"
+            is_given["decay"] = self.decay != 1
+            for name in filter(is_given.get, is_given):
+                yield f"--detections gives every probability, so --{name} has no use."
+        elif self.columns is not None:
+            yield "--columns is for a table of --detections."
+        if self.terrain is None and (self.mast != _MAST or self.event_height):
+            yield "--mast and --event-height need --terrain. Without it, heights play no part."
+        if isinstance(close, bool) or not isinstance(close, Real) or close % 1 or float(close) < 0:
+            yield f"--close must be a whole number, 0 or more, not {close!r}."
+        if close and self.existing is None:
+            yield "--close needs --existing, the sensors to choose from."
+        if self.repeats and self.types is not None:
+            yield "--types puts at most one sensor on a site, so it does not work with --repeats."
+        if self.repeats and close:
+            yield "--close does not work with --repeats."
 
     @property
     def reach(self) -> float:

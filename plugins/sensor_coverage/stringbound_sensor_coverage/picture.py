@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from stringbound.kit.sites import pick_marks
 from stringbound_sensor_coverage.fleet import Fleet
 from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind, Post
 from stringbound_sensor_coverage.lattice import Lattice
+from stringbound_sensor_coverage.reporting import Account
 from stringbound_sensor_coverage.scene import Scene
 
 if TYPE_CHECKING:
@@ -33,8 +34,7 @@ _MOST_ALONE = 40
 def draw_scene(figure: Any, result: Result, fleet: Fleet) -> None:
     """Draw the chance of detection everywhere, and the sensors on it."""
     scene, layers = fleet.scene, fleet.scene.layers
-    posts = {role: fleet.posts(indices) for role, indices in _roles(result, fleet).items()}
-    working = [*posts["fixed"], *posts["existing"], *posts["picks"]]
+    working = fleet.posts(fleet.indices((*result.fixed, *result.best.string)))
     region = layers.region if layers else None
     sites, events, grid = scene.own_sites, scene.own_events, _pixels(scene, working)
     detected, alone = _detected(grid, working, scene)
@@ -44,17 +44,10 @@ def draw_scene(figure: Any, result: Result, fleet: Fleet) -> None:
     if scene.terrain:
         heights = scene.terrain.heights_at(grid.xy(np.arange(grid.size))).reshape(grid.shape)
         detected[np.isnan(heights)], relief = np.nan, Raster(heights, grid.extent)
-    marks: dict[str, Any] = {
-        role: np.reshape([post.xy for post in some], (-1, 2)) for role, some in posts.items()
-    }
-    if fleet.is_typed:
-        marks["outlines"] = _fields_of_view(working, fleet.kinds, grid)
     draw_map(
         figure,
-        **_titles(result),
-        **marks,
-        unit="m" if scene.crs else "",
-        north=bool(scene.crs),
+        **_marks(result, fleet, fleet.xy, scene.frame),
+        outlines=_fields_of_view(working, fleet.kinds, grid) if fleet.is_typed else None,
         candidates=sites.xy if sites and len(sites.xy) <= _MOST_MARKS else None,
         region=region,
         obstacles=layers.obstacles if layers else None,
@@ -64,25 +57,34 @@ def draw_scene(figure: Any, result: Result, fleet: Fleet) -> None:
         value_label="Chance of detection",
         value_range=(0, 1),
         reach=None if fleet.is_typed or math.isinf(reach := fleet.kinds[0].reach) else reach,
-        **pick_marks(result, _new(result, fleet), layers.frame if layers else None),
     )
 
 
-def _new(result: Result, fleet: Fleet | Simulated) -> list[Any]:
-    today = set(fleet.existing if result.closed else ())
-    return [symbol for symbol in result.best.string if symbol not in today]
+def draw_sites(figure: Any, result: Result, table: Simulated) -> None:
+    """Draw the picks of a table of detections among its sites, or else their gains."""
+    if (sites := table.sites) is None:
+        draw_gains(figure, result)
+        return
+    xy = (frame := geo.Frame.around(sites)).project(sites)
+    draw_map(figure, **_marks(result, table, xy.__getitem__, frame), candidates=xy)
 
 
-def _roles(result: Result, fleet: Fleet | Simulated) -> dict[str, Indices]:
-    """Return the sensors that get each of the map's marks."""
-    today, standing = set(fleet.existing), (*result.fixed, *result.best.string)
-    roles = {
-        "picks": _new(result, fleet),
-        "fixed": [symbol for symbol in result.fixed if symbol not in today],
-        "existing": [s for s in (standing if result.closed else result.fixed) if s in today],
-        "closed": list(result.closed or ()),
+def _marks(
+    result: Result, fleet: Fleet | Simulated, xy: Callable[[Indices], Any], frame: geo.Frame | None
+) -> dict[str, Any]:
+    """Return the keywords of `draw_map` that every map has: its headings, scale and sensors."""
+    title, _, subtitle = result.summary.partition(": ")
+    having = Account(fleet, result).having
+    return {
+        "title": title,
+        "subtitle": subtitle[:1].upper() + subtitle[1:],
+        "result": result,
+        "unit": "m" if fleet.crs else "",
+        "north": bool(fleet.crs),
+        "picks": xy(fleet.indices(having("new"))),
+        **{role: xy(fleet.indices(having(role))) for role in ("fixed", "existing", "closed")},
+        **pick_marks(result, having("new"), frame),
     }
-    return {role: fleet.indices(symbols) for role, symbols in roles.items()}
 
 
 def _pixels(scene: Scene, posts: Sequence[Post]) -> Lattice:
@@ -105,55 +107,33 @@ def _detected(grid: Lattice, posts: Sequence[Post], scene: Scene) -> tuple[Float
     """Return the chance of detection by all sensors, and by those at each place alone."""
     missed, (x, y), alone = np.ones(grid.shape), grid.axes(), dict[tuple[float, ...], Any]()
     pixels = grid.xy(np.arange(grid.size))
-    viewshed = scene.terrain.viewshed(pixels) if scene.terrain else None
+    sight = scene.sight(pixels)
     for done, post in enumerate(posts):
         report_progress("Drawing", done, len(posts))
         is_near = (abs(x - post.xy[0]) <= post.far) & (abs(y - post.xy[1]) <= post.far)
-        cells = np.flatnonzero(is_near)
-        [(in_view, chances)] = post.sightings(pixels, cells, viewshed)
-        cells, chances = cells[in_view][chances > 1e-4], chances[chances > 1e-4]
-        if scene.walls and scene.blocks_sight and len(cells):
-            chances *= scene.walls.visible(post.xy, pixels[cells])
-        missed.ravel()[cells] *= 1 - chances
-        if len(posts) <= _MOST_ALONE:
-            own = alone.setdefault(tuple(post.xy), np.zeros(grid.shape, np.float16)).ravel()
-            own[cells] += (1 - own[cells]) * chances
+        near = np.flatnonzero(is_near)
+        for in_view, all_chances in post.detections(pixels[near]):
+            cells, chances = near[in_view][all_chances > 1e-4], all_chances[all_chances > 1e-4]
+            chances *= sight(post, cells) if sight else 1
+            missed.ravel()[cells] *= 1 - chances
+            if len(posts) <= _MOST_ALONE:
+                own = alone.setdefault(tuple(post.xy), np.zeros(grid.shape, np.float16)).ravel()
+                own[cells] += (1 - own[cells]) * chances
     return 1 - missed, alone
-
-
-def draw_sites(figure: Any, result: Result, table: Simulated) -> None:
-    """Draw the picks of a table of detections among its sites, or else their gains."""
-    if (sites := table.sites) is None:
-        draw_gains(figure, result)
-        return
-    xy = (frame := geo.Frame.around(sites)).project(sites)
-    marks: dict[str, Any] = {role: xy[indices] for role, indices in _roles(result, table).items()}
-    draw_map(
-        figure,
-        **_titles(result),
-        **marks,
-        unit="m" if sites.crs else "",
-        north=bool(sites.crs),
-        candidates=xy,
-        **pick_marks(result, _new(result, table), frame),
-    )
-
-
-def _titles(result: Result) -> dict[str, Any]:
-    title, _, subtitle = result.summary.partition(": ")
-    return {"title": title, "subtitle": subtitle[:1].upper() + subtitle[1:], "result": result}
 
 
 def _fields_of_view(posts: Sequence[Post], kinds: Sequence[Kind], grid: Lattice) -> dict[str, Any]:
     """Return the sensors' fields of view, under the name and the number of each type."""
     widest = math.hypot(*grid.shape) * grid.spacing
-    rings = ([_wedge(p, widest) for p in posts if p.sensors[0][0] is kind] for kind in kinds)
-    return {f"{kind.name} ({len(its):,})": its for kind, its in zip(kinds, rings, strict=True)}
+    rings: dict[Kind, list[Floats]] = {kind: [] for kind in kinds}
+    for post in posts:
+        for kind, heading in post.sensors:
+            rings[kind].append(_wedge(post, kind, heading, widest))
+    return {f"{kind.name} ({len(its):,})": its for kind, its in rings.items()}
 
 
-def _wedge(post: Post, widest: float) -> Floats:
+def _wedge(post: Post, kind: Kind, heading: float, widest: float) -> Floats:
     """Return a ring that ends at the range, or without one where the chance has fallen to 5%."""
-    [(kind, [heading])] = post.sensors
     radius = 3 / kind.decay if math.isinf(kind.reach) and kind.decay else kind.reach
     bearings = np.radians(heading + post.north + kind.fov * np.linspace(-0.5, 0.5, 65))
     arc: Floats = post.xy + min(radius, widest) * np.c_[np.sin(bearings), np.cos(bearings)]

@@ -13,7 +13,6 @@ import numpy as np
 import stringbound as sb
 from stringbound import Floats, Indices
 from stringbound.kit import tables
-from stringbound.kit.text import number, percent
 from stringbound_sensor_coverage import reporting
 from stringbound_sensor_coverage.fleet import Fleet
 from stringbound_sensor_coverage.options import Options
@@ -121,30 +120,7 @@ class SensorCoverage(Options):
 
     @sb.hookimpl
     def describe_result(self, result: sb.Result) -> sb.Report:
-        fleet = self._fleet
-        advice = list(reporting.advice(fleet)) if isinstance(fleet, Fleet) else []
-        symbols = (*result.fixed, *result.best.string)
-        missing = reporting.chances_of_missing(fleet, indices := fleet.indices(symbols))
-        found = {"blind_spots": reporting.blind_spots(fleet, missing)}
-        if result.closed:
-            closed = fleet.indices(result.closed)
-            found["closed"] = reporting.sensors(fleet, result, result.closed, closed)
-        places: Any = fleet.positions(indices[len(result.fixed) :])
-        closed_names = reporting.site_names(fleet, result, result.closed or ())
-        answer = reporting.answer(result, fleet.existing, self.objective_ceiling(), closed_names)
-        return sb.Report(
-            answer=" ".join([*advice, answer]),
-            notes=[*self._figures(result, missing), *advice, *fleet.notes],
-            read=fleet.read,
-            figures=reporting.key_figures(fleet, missing),
-            names_of=functools.partial(reporting.names, fleet, result) if fleet.sources else None,
-            sites=reporting.sensors(fleet, result, symbols, indices),
-            tables=found,
-            unit="m" if fleet.crs else None,
-            original_ids=self._originals,
-            positions=places,
-            crs=fleet.crs,
-        )
+        return reporting.Account(self._fleet, result).report(self._originals)
 
     @sb.hookimpl
     def symbol_noun(self) -> str:
@@ -153,18 +129,6 @@ class SensorCoverage(Options):
     @functools.cached_property
     def _originals(self) -> dict[str, Mapping[str, Any]]:
         return reporting.originals(self._fleet)
-
-    def _figures(self, result: sb.Result, missing: Floats) -> Iterator[str]:
-        weights, value = self._fleet.form.weights, result.baseline + result.best.value
-        if blind := float(np.vdot(weights, missing > 1 - reporting.BLIND)):
-            share, total = percent(min(blind / weights.sum(), 1.0)), number(float(weights.sum()))
-            yield (
-                f"Blind spots, where the chance of detection is under {reporting.BLIND:.0%}, "
-                f"hold {share} of the events, which weigh {total} in all."
-            )
-        if result.closed:
-            today = self.objective(tuple(dict.fromkeys((*result.fixed, *self._fleet.existing))))
-            yield f"The expected detections go from {number(today)} today to {number(value)}."
 
     @sb.hookimpl
     def draw_result(self, result: sb.Result, figure: Any) -> None:

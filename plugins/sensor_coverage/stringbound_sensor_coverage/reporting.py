@@ -15,78 +15,188 @@ from stringbound_sensor_coverage.options import DefaultDecay
 from stringbound_sensor_coverage.scene import Scene
 
 if TYPE_CHECKING:
-    from stringbound.kit.tables import Table
     from stringbound_sensor_coverage.simulated import Simulated
 
 #: At the default decay, a sensor detects about one event in seven at this distance.
 _SHORT_SIGHT = 2.0
 _MOST_NAMED = 5
 #: An event with a lower chance of detection than this is in a blind spot.
-BLIND = 0.1
+_BLIND = 0.1
 #: The most blind spots to list, and into how many districts each side of a lattice is cut for it.
 _MOST_SPOTS, _DISTRICTS = 1000, 12
 _OURS = ("site", "type", "heading", "status", "x", "y", "lon", "lat")
 
 
-def answer(result: sb.Result, existing: Sequence[Any], total: float, gone: list[str]) -> str:
-    """Return the answer in words. The value comes last, for the certificate to follow."""
-    today, best = set(existing), result.best
-    placed = count(sum(symbol not in today for symbol in best.string), "sensor")
-    old = sum(symbol in today for symbol in result.fixed)
-    numbers = (old, "existing"), (len(result.fixed) - old, "fixed")
-    in_place = " and ".join(f"{many:,} {what}" for many, what in numbers if many)
-    beside, more = (f" beside {in_place}", " more") if in_place else ("", "")
-    chance = percent(min((result.baseline + best.value) / total + 1e-14, 1.0)) if total else "0%"
-    mean = f"the mean chance of detection is {chance}. That is"
-    worth = f"{mean} {number(best.value)}{more} expected detections"
-    if result.closed:
-        closed = f"Closed {len(result.closed):,} of {count(len(today) - old, 'existing sensor')}"
-        opened = "" if today.issuperset(best.string) else f" and placed {placed.split()[0]}"
-        return f"{closed} ({_some_of(gone)}){opened}{beside}: {worth}"
-    if in_place and not result.horizon:
-        sensors = "sensor" if len(result.fixed) == 1 else "sensors"
-        return f"Scored {in_place} {sensors}: {mean} {number(result.baseline)} expected detections"
-    return f"Placed {placed}{beside}: {worth}"
+class Account:
+    """What is said of one result, in words and in tables."""
+
+    def __init__(self, fleet: Fleet | Simulated, result: sb.Result) -> None:
+        self._fleet, self._result = fleet, result
+        today = set(fleet.existing)
+        staying = today.difference(result.fixed)  # A repeat of a fixed sensor is a new one.
+        #: Each fixed symbol and then each pick, with its status.
+        self._plan = [(one, "existing" if one in today else "fixed") for one in result.fixed]
+        self._plan += [(one, "existing" if one in staying else "new") for one in result.best.string]
+        self._closed = [(one, "closed") for one in result.closed or ()]
+
+    def having(self, status: str) -> list[Any]:
+        """Return the sensors that are new, fixed, existing or closed."""
+        return [symbol for symbol, its in self._plan + self._closed if its == status]
+
+    def report(self, original_ids: Mapping[str, Mapping[Any, Any]]) -> sb.Report:
+        fleet, result = self._fleet, self._result
+        missing = self._chances_of_missing([symbol for symbol, _ in self._plan])
+        tables = {"blind_spots": self._blind_spots(missing)}
+        if self._closed:
+            tables["closed"] = self._table(self._closed)
+        advice = list(_advice(fleet)) if isinstance(fleet, Fleet) else []
+        figures = self._key_figures(missing)
+        places: Any = fleet.positions(fleet.indices(result.best.string))
+        return sb.Report(
+            answer=" ".join([*advice, self._answer()]),
+            notes=[*self._notes(figures), *advice, *fleet.notes],
+            read=fleet.read,
+            figures=figures,
+            names_of=self._names if fleet.sources else None,
+            sites=self._table(self._plan),
+            tables=tables,
+            unit="m" if fleet.crs else None,
+            original_ids=original_ids,
+            positions=places,
+            crs=fleet.crs,
+        )
+
+    def _answer(self) -> str:
+        """Return the answer in words. The value comes last, for the certificate to follow."""
+        result, total = self._result, self._fleet.form.ceiling()
+        new, fixed, existing, closed = map(self.having, ("new", "fixed", "existing", "closed"))
+        old = len(result.fixed) - len(fixed)
+        numbers = (old, "existing"), (len(fixed), "fixed")
+        in_place = " and ".join(f"{many:,} {what}" for many, what in numbers if many)
+        beside, more = (f" beside {in_place}", " more") if in_place else ("", "")
+        chance = min((result.baseline + result.best.value) / total + 1e-14, 1.0) if total else None
+        mean = f"the mean chance of detection is {percent(chance) if chance else '0%'}. That is"
+        worth = f"{mean} {number(result.best.value)}{more} expected detections"
+        if closed:
+            names = ", ".join(self._site_names(closed[:_MOST_NAMED]))
+            names += f" and {len(closed) - _MOST_NAMED:,} more" if closed[_MOST_NAMED:] else ""
+            among = count(len(existing) - old + len(closed), "existing sensor")
+            opened = f" and placed {len(new):,}" if new else ""
+            return f"Closed {len(closed):,} of {among} ({names}){opened}{beside}: {worth}"
+        if in_place and not result.horizon:
+            scored = f"Scored {in_place} {'sensor' if len(result.fixed) == 1 else 'sensors'}"
+            return f"{scored}: {mean} {number(result.baseline)} expected detections"
+        return f"Placed {count(len(new), 'sensor')}{beside}: {worth}"
+
+    def _chances_of_missing(self, symbols: Sequence[Any]) -> Floats:
+        """Return the chance that each event is missed, in the shape of the form's weights."""
+        missing = np.ones_like(self._fleet.form.weights)
+        for index in self._fleet.indices(symbols).tolist():
+            events, chances = self._fleet.form.row(index)
+            missing[events] *= 1 - chances
+        return missing
+
+    def _key_figures(self, missing: Floats) -> list[sb.KeyFigure]:
+        """Return the shares that are detected and in blind spots, beside any of today's."""
+        weights, plans = self._fleet.form.weights, {"plan": missing}
+        if not (scale := float(weights.sum()) / 100):
+            return []
+        if self._fleet.existing:
+            plans["today"] = self._chances_of_missing(self._fleet.existing)
+        seen: Any = {name: np.vdot(weights, 1 - one) / scale for name, one in plans.items()}
+        blind: Any = {name: np.vdot(weights, p > 1 - _BLIND) / scale for name, p in plans.items()}
+        note = f"where the chance is under {_BLIND:.0%}"
+        return [
+            sb.KeyFigure(label="mean chance of detection", unit="%", scale=scale, **seen),
+            sb.KeyFigure(label="share in blind spots", unit="%", note=note, **blind),
+        ]
+
+    def _notes(self, figures: list[sb.KeyFigure]) -> Iterator[str]:
+        fleet, result = self._fleet, self._result
+        if figures and (blind := figures[-1].plan / 100):
+            yield (
+                f"Blind spots, where the chance of detection is under {_BLIND:.0%}, hold "
+                f"{percent(min(blind, 1.0))} of the events, which weigh "
+                f"{number(fleet.form.ceiling())} in all."
+            )
+        if result.closed:
+            today = fleet.form.value(np.unique(fleet.indices((*result.fixed, *fleet.existing))))
+            value = result.baseline + result.best.value
+            yield f"The expected detections go from {number(today)} today to {number(value)}."
+
+    def _own_columns(self, symbols: Sequence[Any]) -> dict[str, Any]:
+        """Return the site of each of some sensors, and the user's columns for it."""
+        ids = [symbol[0] for symbol in symbols] if self._result.parts else list(symbols)
+        if not (sources := self._fleet.sources):
+            return {"site": ids}
+        from stringbound.kit.sites import own_columns
+
+        numbers = {site: at for at, site in enumerate(dict.fromkeys(ids))}
+        rows = [(table, np.array([numbers.get(s, -1) for s in sites])) for table, sites in sources]
+        own = own_columns(rows, np.arange(len(numbers)), _OURS)
+        return {"site": ids} | {name: [own[name][numbers[site]] for site in ids] for name in own}
+
+    def _site_names(self, symbols: Sequence[Any]) -> list[str]:
+        """Return the name of each sensor's site, or else its id."""
+        sites = (own := self._own_columns(symbols))["site"]
+        return [str(name or site) for name, site in zip(own.get("name", sites), sites, strict=True)]
+
+    def _names(self, symbols: Sequence[Any]) -> list[str]:
+        """Return what people call some sensors: their sites, with any type and heading."""
+        sites = self._site_names(symbols)
+        if not self._result.parts:
+            return sites
+        return [f"{site} ({one[1]}, {one[2]:g}°)" for site, one in zip(sites, symbols, strict=True)]
+
+    def _table(self, sensors: list[tuple[Any, str]]) -> dict[str, Any]:
+        """Return a table of some sensors with their places, and all that their sites came with."""
+        fleet, symbols = self._fleet, [symbol for symbol, _ in sensors]
+        own, indices = self._own_columns(symbols), fleet.indices(symbols)
+        columns: dict[str, Any] = {name: own.pop(name) for name in ("site", "name") if name in own}
+        if isinstance(fleet, Fleet) and fleet.is_typed:
+            columns |= {"type": [one[1] for one in symbols], "heading": [one[2] for one in symbols]}
+            own["cost"] = fleet.costs()[indices]
+        if isinstance(fleet, Fleet) and fleet.masts is not None:
+            own["mast"] = fleet.masts[indices]
+        columns["status"] = [status for _, status in sensors]
+        return columns | _places(fleet.positions(indices), fleet.crs) | own
+
+    def _blind_spots(self, missing: Floats) -> dict[str, Any]:
+        """Return the events of which most is missed: on a lattice, the worst of each district."""
+        fleet, weights, missing = self._fleet, self._fleet.form.weights.ravel(), missing.ravel()
+        lost, columns = weights * missing, dict[str, Any]()
+        scene = fleet.scene if isinstance(fleet, Fleet) else None
+        if scene is None or scene.own_events:
+            rows = np.argsort(-lost, kind="stable")[: min(np.count_nonzero(lost), _MOST_SPOTS)]
+            own = scene.own_events if scene else None
+            names = own.ids if own else fleet.events if not isinstance(fleet, Fleet) else ()
+            columns["event"] = [names[row] for row in rows.tolist()]
+            xy = own.given[rows] if own else None
+        else:
+            assert scene.lattice
+            # A convolution has a weight for every cell, and a matrix only for the events.
+            cells = np.flatnonzero(scene.event_cells | scene.is_convolution)
+            rows = _worst_by_district(lost, cells, scene.lattice.shape)
+            xy = scene.lattice.xy(cells[rows])
+            xy = scene.frame.backward(xy) if scene.frame else xy
+        columns |= _places(xy, fleet.crs)
+        return columns | {
+            "weight": weights[rows],
+            "chance": 1 - missing[rows],
+            "missed": lost[rows],
+        }
 
 
-def _some_of(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+def _worst_by_district(lost: Floats, cells: Indices, shape: tuple[int, ...]) -> Indices:
+    across, along = np.divmod(cells, shape[1])
+    districts = across * _DISTRICTS // shape[0] * _DISTRICTS + along * _DISTRICTS // shape[1]
+    np.maximum.at(most := np.zeros(_DISTRICTS**2), districts, lost)
+    worst = np.flatnonzero((lost == most[districts]) & (lost > 0))
+    rows: Indices = worst[np.unique(districts[worst], return_index=True)[1]]
+    return rows[np.argsort(-lost[rows], kind="stable")]
 
 
-def site_names(fleet: Fleet | Simulated, result: sb.Result, symbols: Sequence[Any]) -> list[str]:
-    """Return the name of each sensor's site, or else its id."""
-    ids = [symbol[0] for symbol in symbols] if result.parts else list(symbols)
-    own = _own_columns(fleet.sources, ids).get("name", ids) if ids else []
-    return [str(name or site) for name, site in zip(own, ids, strict=True)]
-
-
-def names(fleet: Fleet | Simulated, result: sb.Result, symbols: Sequence[Any]) -> list[str]:
-    """Return what people call some sensors: their sites, with any type and heading."""
-    sites = site_names(fleet, result, symbols)
-    if not result.parts:
-        return sites
-    turned = ("" if heading is None else f", {heading:g}°" for *_, heading in symbols)
-    return [f"{s} ({one[1]}{way})" for s, one, way in zip(sites, symbols, turned, strict=True)]
-
-
-def key_figures(fleet: Fleet | Simulated, missing: Floats) -> list[sb.KeyFigure]:
-    """Return how much is detected and how much is in blind spots, beside any sensors of today."""
-    weights, plans = fleet.form.weights, {"plan": missing}
-    if not (scale := float(weights.sum()) / 100):
-        return []
-    if len(fleet.existing):
-        plans["today"] = chances_of_missing(fleet, fleet.indices(fleet.existing))
-    seen: Any = {name: np.vdot(weights, 1 - one) / scale for name, one in plans.items()}
-    blind: Any = {name: np.vdot(weights, one > 1 - BLIND) / scale for name, one in plans.items()}
-    note = f"where the chance is under {BLIND:.0%}"
-    return [
-        sb.KeyFigure(label="mean chance of detection", unit="%", scale=scale, **seen),
-        sb.KeyFigure(label="share in blind spots", unit="%", note=note, **blind),
-    ]
-
-
-def advice(fleet: Fleet) -> Iterator[str]:
+def _advice(fleet: Fleet) -> Iterator[str]:
     """Say what to change if the default decay leaves sensors next to blind."""
     blind = [kind for kind in fleet.kinds if isinstance(kind.decay, DefaultDecay)]
     if not blind or not (fleet.crs or _is_sparse(fleet.scene)):
@@ -123,39 +233,6 @@ def _places(xy: Floats | None, crs: str | None) -> dict[str, Any]:
     return dict(place_columns(xy, crs))
 
 
-def sensors(
-    fleet: Fleet | Simulated, result: sb.Result, symbols: Sequence[Any], indices: Indices
-) -> dict[str, Any]:
-    """Return a table of some sensors with their places, and all that their sites came with."""
-    ids = [symbol[0] for symbol in symbols] if result.parts else list(symbols)
-    own = _own_columns(fleet.sources, ids)
-    columns: dict[str, Any] = {"site": ids} | ({"name": own.pop("name")} if "name" in own else {})
-    if result.parts:
-        columns |= {"type": [one[1] for one in symbols], "heading": [one[2] for one in symbols]}
-    status = dict.fromkeys(result.fixed, "fixed") | dict.fromkeys(fleet.existing, "existing")
-    status |= dict.fromkeys(result.closed or (), "closed")
-    columns["status"] = [status.get(symbol, "new") for symbol in symbols]
-    if isinstance(fleet, Fleet) and fleet.is_typed:
-        own["cost"] = fleet.costs()[indices]
-    if isinstance(fleet, Fleet) and fleet.masts is not None:
-        own["mast"] = fleet.masts[indices]
-    return columns | _places(fleet.positions(indices), fleet.crs) | own
-
-
-def _own_columns(
-    sources: Sequence[tuple[Table, Sequence[Any]]], ids: Sequence[Any]
-) -> dict[str, Any]:
-    """Return the user's columns for some ids, which may repeat, from each table and its sites."""
-    if not sources:
-        return {}
-    from stringbound.kit.sites import own_columns
-
-    numbers = {site: at for at, site in enumerate(dict.fromkeys(ids))}
-    rows = [(table, np.array([numbers.get(s, -1) for s in sites])) for table, sites in sources]
-    columns = own_columns(rows, np.arange(len(numbers)), _OURS)
-    return {name: [cells[numbers[site]] for site in ids] for name, cells in columns.items()}
-
-
 def originals(fleet: Fleet | Simulated) -> dict[str, Mapping[str, Any]]:
     """Return the ids of sites and events as the user's frames had them, by column."""
     layers = fleet.scene.layers if isinstance(fleet, Fleet) else None
@@ -169,42 +246,3 @@ def originals(fleet: Fleet | Simulated) -> dict[str, Mapping[str, Any]]:
         events = original_ids(layers.events.ids, [layers.event_table])
         return {"id": sites, "site": sites, "event": events}
     return {"id": sites, "site": sites}
-
-
-def chances_of_missing(fleet: Fleet | Simulated, indices: Indices) -> Floats:
-    """Return the chance that each event is missed, in the shape of the form's weights."""
-    missing = np.ones_like(fleet.form.weights)
-    for index in indices.tolist():
-        events, chances = fleet.form.row(index)
-        missing[events] *= 1 - chances
-    return missing
-
-
-def blind_spots(fleet: Fleet | Simulated, missing: Floats) -> dict[str, Any]:
-    """Return the events of which most is missed: on a lattice, the worst of each district."""
-    weights, missing = fleet.form.weights.ravel(), missing.ravel()
-    lost, columns = weights * missing, dict[str, Any]()
-    scene = fleet.scene if isinstance(fleet, Fleet) else None
-    if scene is None or scene.own_events:
-        rows = np.argsort(-lost, kind="stable")[: min(np.count_nonzero(lost), _MOST_SPOTS)]
-        own = scene.own_events if scene else None
-        names = own.ids if own else fleet.events if not isinstance(fleet, Fleet) else ()
-        columns["event"] = [names[row] for row in rows.tolist()]
-        xy = own.given[rows] if own else None
-    else:
-        assert scene.lattice
-        cells = np.arange(lost.size) if scene.is_convolution else np.flatnonzero(scene.event_cells)
-        rows = _worst_by_district(lost, cells, scene.lattice.shape)
-        xy = scene.lattice.xy(cells[rows])
-        xy = scene.layers.frame.backward(xy) if scene.layers and len(xy) else xy
-    columns |= _places(xy, fleet.crs)
-    return columns | {"weight": weights[rows], "chance": 1 - missing[rows], "missed": lost[rows]}
-
-
-def _worst_by_district(lost: Floats, cells: Indices, shape: tuple[int, ...]) -> Indices:
-    across, along = np.divmod(cells, shape[1])
-    districts = across * _DISTRICTS // shape[0] * _DISTRICTS + along * _DISTRICTS // shape[1]
-    np.maximum.at(most := np.zeros(_DISTRICTS**2), districts, lost)
-    worst = np.flatnonzero((lost == most[districts]) & (lost > 0))
-    rows: Indices = worst[np.unique(districts[worst], return_index=True)[1]]
-    return rows[np.argsort(-lost[rows], kind="stable")]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ import numpy as np
 from stringbound import Floats, Indices, StringboundError
 from stringbound.kit import geo
 from stringbound.kit.text import count
-from stringbound_sensor_coverage.kinds import Mask
+from stringbound_sensor_coverage.kinds import Mask, Post, Sight
 from stringbound_sensor_coverage.lattice import Lattice, LatticeSites, round_spacing
 from stringbound_sensor_coverage.options import DefaultDecay, Options
 
@@ -31,9 +30,7 @@ class Scene:
 
     def __init__(self, options: Options) -> None:
         # The options are not kept: that cycle would hold a large lattice in memory after its run.
-        self._decay = options.decay
         self._ramp = not options.has_own_events and options.mass == "ramp"
-        self._has_one_decay = options.types is None and not isinstance(options.decay, DefaultDecay)
         self.layers: Layers | None = None
         if options.has_layers:
             from stringbound_sensor_coverage.layers import Layers
@@ -65,11 +62,15 @@ class Scene:
         else:
             self._use_cells(np.flatnonzero(self._open))
 
+    @property
+    def frame(self) -> geo.Frame | None:
+        """The plane of the layers, if there are any."""
+        return self.layers.frame if self.layers else None
+
     def _use_cells(self, cells: Indices) -> None:
         assert self.lattice
         self.cells: Indices = cells
-        frame = self.layers.frame if self.layers else None
-        self.sites = LatticeSites(self.lattice, cells, frame, self._summits(cells))
+        self.sites = LatticeSites(self.lattice, cells, self.frame, self._summits(cells))
 
     def _summits(self, cells: Indices) -> Floats | None:
         """Return the highest ground near each of these lattice points, unless none is higher."""
@@ -133,7 +134,7 @@ class Scene:
                 "Give a smaller --spacing."
             )
 
-    def scope(self) -> Iterator[str]:
+    def scope(self, options: Options) -> Iterator[str]:
         """Yield notes on what the certificate is about."""
         unit, lattice = " m" if self.crs else "", self.lattice
         if self.crs and not self.terrain:
@@ -148,10 +149,11 @@ class Scene:
             if lattice:
                 yield f"Events lie on a lattice with {spacing}."
             yield f"The certificate is about these {sites}."
-        is_coarse = lattice and not self.own_events and self._decay * lattice.spacing > 3
-        if is_coarse and self.crs and self._has_one_decay:
+        is_coarse = lattice and not self.own_events and options.decay * lattice.spacing > 3
+        has_one_decay = options.types is None and not isinstance(options.decay, DefaultDecay)
+        if is_coarse and self.crs and has_one_decay:
             yield (
-                f"At a decay of {self._decay:g} a metre, a sensor hardly sees the next "
+                f"At a decay of {options.decay:g} a metre, a sensor hardly sees the next "
                 "lattice point. Lower --decay or --spacing."
             )
 
@@ -164,11 +166,11 @@ class Scene:
         points = np.vstack([self.own_sites.xy, self.own_events.xy])
         return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
 
-    @functools.cached_property
+    @property
     def rounding(self) -> float:
         """How far rounding may have moved a point that is given in the input's coordinates."""
         corners = np.reshape(self.bounds, (2, 2))
-        corners = self.layers.frame.backward(corners) if self.layers else corners
+        corners = self.frame.backward(corners) if self.frame else corners
         return 1e-4 * float(np.ptp(corners, axis=0).max()) + 1e-9
 
     def norths(self, xy: Floats) -> Floats:
@@ -209,6 +211,21 @@ class Scene:
         assert self.lattice
         cells = self.event_cells
         return self.lattice.xy(np.flatnonzero(cells)), self.lattice_mass()[cells]
+
+    def sight(self, events: Floats) -> Sight | None:
+        """Return the test of sight to these points in the plane, unless nothing blocks it."""
+        walls = self.walls if self.blocks_sight else None
+        viewshed = self.terrain.viewshed(events) if self.terrain else None
+        if walls is None:
+            return viewshed
+
+        def in_sight(post: Post, chosen: Indices) -> Mask:
+            seen = walls.visible(post.xy, events[chosen])
+            if viewshed:
+                seen[seen] = viewshed(post, chosen[seen])
+            return seen
+
+        return in_sight
 
     def locate(self, points: Floats) -> Indices:
         """Return the sites at points that are given in the input's coordinates."""

@@ -16,16 +16,6 @@ from stringbound_sensor_coverage.options import Options
 _ROLES = tables.NAMES["sensor"], tables.NAMES["event"], tables.NAMES["probability"]
 
 
-def _widened(chances: Any, events: int) -> Any:
-    """Return the matrix, with columns of 0 up to this many."""
-    sites, known = chances.shape
-    if known == events:
-        return chances
-    if isinstance(chances, np.ndarray):
-        return np.pad(chances, ((0, 0), (0, events - known)))
-    return type(chances)((chances.data, chances.coords), (sites, events))
-
-
 class Simulated:
     """A scene without geometry. `--sites` and `--mass` are joined to the table by id."""
 
@@ -44,10 +34,14 @@ class Simulated:
         self.read = tables.describe(options.detections, what, table.roles)
         self.barred: dict[Any, list[Any]] = {}
         self.events = table.columns
-        mass = np.ones(len(table.columns))
+        chances, mass = table.values, np.ones(len(table.columns))
         if options.has_own_events:
             mass = self._mass(options, table.columns)
-        self.form = Detection(_widened(table.values, len(mass)), mass)
+        if unseen := len(mass) - len(table.columns):
+            from scipy.sparse import csr_array, hstack
+
+            chances = hstack([csr_array(chances), csr_array((len(table.rows), unseen))])
+        self.form = Detection(chances, mass)
         self.sites: geo.Points | None = None
         if options.sites is not None:
             how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding}
@@ -58,14 +52,13 @@ class Simulated:
             self.read += tables.describe(options.sites, what, self.sites.roles)
         self.sources = [(self.sites.table, self.symbols)] if self.sites and self.sites.table else []
         self.crs = None if self.sites is None else self.sites.crs
-        self.existing = [] if options.existing is None else self._read_existing(options)
+        self.existing: list[Any] = []
+        if options.existing is not None:
+            file = ExistingFile(options, self.symbols, None)
+            self.existing = [self.symbols[site] for site in dict.fromkeys(file.sites)]
+            self.notes += file.notes
+            self.read += file.read
         self.notes.append(f"The certificate is about these {count(len(self.symbols), 'site')}.")
-
-    def _read_existing(self, options: Options) -> list[Any]:
-        file = ExistingFile(options, self.symbols, None)
-        self.notes += file.notes
-        self.read += file.read
-        return [self.symbols[site] for site in dict.fromkeys(file.sites or ())]
 
     @functools.cached_property
     def _numbers(self) -> dict[Any, int]:

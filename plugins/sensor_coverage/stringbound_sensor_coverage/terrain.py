@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 from stringbound import Floats, Indices, StringboundError, report_progress
 from stringbound.kit import geo
 from stringbound.kit.text import count
-from stringbound_sensor_coverage.kinds import Mask, Viewshed
+from stringbound_sensor_coverage.kinds import Mask, Post, Sight
 
 #: The earth's radius in metres, and the share of its curve that refraction in the air leaves.
 RADIUS, REFRACTION = 6_378_137, 0.85714
@@ -168,20 +168,20 @@ class Terrain:
             f"{curve if self._curve else 'In plain units, the earth has no curve.'}"
         )
 
-    def viewshed(self, events: Floats) -> Viewshed:
+    def viewshed(self, events: Floats) -> Sight:
         """Return the test of sight to these points in the plane."""
         targets = self._on_ground(events) + np.array([0, 0, self.event_height])
         width = self._heights.shape[1]
 
-        def in_sight(xy: Floats, mast: float, chosen: Indices) -> Mask:
-            eye = self._on_ground(xy[None])[0] + (0, 0, mast)
+        def in_sight(post: Post, chosen: Indices) -> Mask:
+            eye = self._on_ground(post.xy[None])[0] + (0, 0, post.mast)
             seen: Mask = ~np.isnan(targets[chosen, 2] + eye[2])
             for first in range(0, len(chosen), _LINES):
                 if first:
                     report_progress("Lines of sight")
                 for axes, strides in (([0, 1, 2], (width, 1)), ([1, 0, 2], (1, width))):
                     live = first + np.flatnonzero(seen[first : first + _LINES])
-                    drops = self._curve * np.square(events[chosen[live]] - xy).sum(axis=1)
+                    drops = self._curve * np.square(events[chosen[live]] - post.xy).sum(axis=1)
                     ends = targets[chosen[live]].T[axes]
                     seen[live] = _clears(self._heights.ravel(), strides, eye[axes], ends, drops)
             return seen

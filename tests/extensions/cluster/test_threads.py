@@ -22,8 +22,10 @@ def scattered(size, width):
 def among_walls():
     walls = Walls([shapely.box(0.2, 0.2, 0.3, 0.7), shapely.box(0.5, 0.5, 0.9, 0.6)])
     events = np.round(scattered(5000, 2), 2)
-    posts = [Post(xy, [(Kind(decay=2.0, reach=np.inf), [0.0])]) for xy in events[:20]]
-    return from_positions(posts, events, np.ones(5000), walls.visible)
+    posts = [Post(xy, [(Kind(decay=2.0, reach=np.inf), 0.0)]) for xy in events[:20]]
+    return from_positions(
+        posts, events, np.ones(5000), lambda post, some: walls.visible(post.xy, events[some])
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ import stringbound as sb
 from drawn import EFFORTS, Setting
 from questions import answers_of, obey_with_a_target, obey_with_answers, planned
 from stringbound.objectives import Detection, Phased
+from stringbound_reports.maps import Sketch
 from stringbound_sensor_coverage.off_lattice import OffLattice
 from support import proven
 
@@ -263,6 +264,29 @@ def test_a_network_may_name_sites_repeat_a_pole_and_reuse_an_id():
     result = sb.run(nameless, 9)
     assert result.fixed == ((1, 0), (2.5, 0))
     assert (2.5, 0) not in result.best.string
+
+
+def test_a_sensor_that_joins_an_existing_one_is_new():
+    result = sb.run(
+        load(detections={"gate": [0.5], "roof": [0]}, existing=["gate"], repeats=True), 2
+    )
+    assert result.summary.startswith("Placed 2 sensors beside 1 existing")
+    assert result.tables["sites"]["status"] == ["existing", "new", "new"]
+
+
+def test_a_lattice_with_sensors_off_it_is_a_sequence_of_them_all():
+    symbols = load(width=1, height=1, existing={"id": ["cam"], "x": [0.3], "y": [0]}).ground_set()
+    assert symbols[3:] == [(1, 1), "cam"]
+    assert [symbols.index(one) for one in symbols] == [0, 1, 2, 3, 4]
+    assert [one in symbols for one in ("cam", (0, 1), (0.3, 0), "x")] == [True, True, False, False]
+
+
+def test_a_table_of_detections_is_drawn_on_its_sites():
+    sites = {"id": ["dock", "gate", "roof"], "x": [1, 2, 3], "y": [0, 5, 0]}
+    chances = {"gate": [0.9, 0.1], "roof": [0.5, 0.5], "dock": [0.0, 0.9]}
+    problem = load(detections=chances, sites=sites, existing=["gate"])
+    problem.draw_result(sb.run(problem, 1), sketch := Sketch())
+    assert np.array([sketch.layers.existing, sketch.layers.picks]).tolist() == [[[2, 5]], [[1, 0]]]
 
 
 def test_a_table_of_detections_closes_by_id():

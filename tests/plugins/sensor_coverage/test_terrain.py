@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import re
 
 import numpy as np
 import pyproj
@@ -298,7 +299,7 @@ def test_what_is_not_used_is_said(ridge, tmp_path):
         "1",
     )
     done = cli("run", *map(str, words), "--output", str(report := tmp_path / "r.html"))
-    for text in (" ".join(done.out.split()), report.read_text()):
+    for text in (" ".join(done.out.split()), re.sub("</?code>", "", report.read_text())):
         assert "The ground is taken as flat. To let hills block sight, give --terrain" in text
         assert "did not use the heights in" in text
     [note] = (n for n in sb.run(load(ridge, sites=sites, mast="z"), 1).notes if "not use" in n)

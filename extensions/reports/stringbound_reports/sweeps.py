@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from stringbound.kit.text import count, number, percent
 from stringbound.result import Result, Status
 from stringbound_constraints import solver_credit
+from stringbound_descriptions import cause_of
 from stringbound_questions import Sweep, Target
 from stringbound_reports.words import Grid, as_stated, listed, stated
 
@@ -109,10 +110,7 @@ def footnotes(sweep: Sweep) -> list[str]:
     marked = any(_ratio(one, name).endswith("?") for one in sweep for name in asked_bounds(sweep))
     shared = [note for note in sweep[0].notes if all(note in result.notes for result in sweep)]
     stops = collections.Counter(result.stopped for result in sweep if result.stopped)
-    stopped = [
-        f"{'Ctrl-C' if cause == 'interrupt' else 'The time limit'} stopped {count(runs, 'run')}."
-        for cause, runs in stops.items()
-    ]
+    stopped = [f"{cause_of(cause)} stopped {count(runs, 'run')}." for cause, runs in stops.items()]
     keys = ["? marks a bound that is not proven."] if marked else []
     if baselines_differ(sweep):
         keys.append('"In all" adds what is already in place to the best.')

@@ -15,7 +15,7 @@ from PIL import Image
 import stringbound as sb
 from reported import Depots, DrawnDepots
 from stringbound.kit import maps
-from stringbound_reports import report, series
+from stringbound_reports import report, series, sweeps
 from stringbound_reports.report import pictures
 from support import ROOT, additive, cli, cover, spawn
 
@@ -230,3 +230,23 @@ def test_cover_is_drawn_as_the_share_that_the_headline_gives():
     result = sb.run(sb.load("max-coverage", points=VILLAGES, radius=5000), 1, fixed=["Carr"])
     assert "75.1%" in result.summary
     assert bars(result) == {"This answer": "75.1%", "Proven limit": "75.1%"}
+
+
+def test_fresh_samples_stand_beside_those_that_were_used():
+    fresh = cover({"a": {1, 2, 3}, "b": {1}, "c": {2}})
+    result = sb.certify(cover(SETS), ["b"], held_out=fresh)
+    assert "Value on fresh samples Your plan 1 Our plan 3" in text_of(result)
+    grid = sweeps.runs_grid(sb.sweep(cover(SETS), {"horizon": [1]}, held_out=fresh))
+    row = dict(zip(grid.header, grid.rows[0], strict=True))
+    assert (row["best"], row["held out"]) == ("4", "3")
+
+
+def test_settings_that_are_no_numbers_are_not_joined():
+    varied = {"goal": ["total", "worst"], "metric": ["euclidean", "manhattan"]}
+    points = np.array([[0, 0], [3, 4], [6, 8]])
+    sweep = sb.sweep("facility-location", varied, points=points, horizon=1)
+    [total], [worst] = series.of_sweep(sweep)
+    assert [text for _, text in total.x.ticks] == varied["metric"]
+    assert (total.joined, worst.lines[-1].y.tolist()) == (False, [5, 7])
+    assert [axes.get_title("left") for axes in sweep.plot().axes] == [total.title, worst.title]
+    assert total.title.endswith("with goal total")

@@ -10,7 +10,6 @@ from stringbound.kit.text import count, number, number_down, number_up, percent
 from stringbound.result import Result
 from stringbound_descriptions import (
     KEY_FIGURES,
-    HeldOut,
     Standing,
     Table,
     figures_of,
@@ -144,8 +143,6 @@ def of_plans(result: Result) -> Iterator[Listing]:
         yield from _plan(result, "Our plan")
     if result.alternatives is not None:
         yield _what_ifs(result)
-    if result.held_out:
-        yield _held_out(result, result.held_out)
     if result.phases:
         header, rows, align = words.picks_grid(result)
         grid = words.Grid(list(map(words.capitalised, header)), rows[:_MOST_PICKS], align)
@@ -159,21 +156,6 @@ def _what_ifs(result: Result) -> Listing:
         rows.append((answer, "" if figure is None else one.figure_text, one.bound_text))
     header = ("Answer", words.capitalised(ours.measure.label), ours.bound_label)
     return Listing("What if", words.Grid(header, rows, "~>>"))
-
-
-def _held_out(result: Result, fresh: HeldOut) -> Listing:
-    rows = [
-        ("Our plan", result.best.value, fresh.best),
-        ("Greedy alone", result.greedy.value, fresh.greedy),
-    ]
-    if result.given and fresh.given is not None:
-        rows.append(("Your plan", result.given.value, fresh.given))
-    if result.cost and fresh.cost is not None:  # A cost rises by as much as the value falls.
-        seen, unseen = result.cost.best + result.best.value, fresh.cost + fresh.best
-        rows = [(name, seen - one, unseen - other) for name, one, other in rows]
-    texts = [[name, *(words.stated(one, result) for one in values)] for name, *values in rows]
-    header = ("Plan", "On the samples used", "On fresh samples")
-    return Listing("On samples that the run has not seen", words.Grid(header, texts, "<>>"))
 
 
 def _plan(result: Result, title: str) -> Iterator[Listing]:

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from stringbound_blocks.best_of.points import Metric as Metric
     from stringbound_blocks.block import Block as Block
     from stringbound_blocks.capacity.block import Capacitated as Capacitated
-    from stringbound_blocks.capped import Capped as Capped
-    from stringbound_blocks.concave import Concave as Concave
     from stringbound_blocks.detection import Detection as Detection
     from stringbound_blocks.detection import DetectionForm as DetectionForm
     from stringbound_blocks.detection import DetectionState as DetectionState
@@ -27,6 +25,8 @@ if TYPE_CHECKING:
     from stringbound_blocks.ordered.staged import Staged as Staged
     from stringbound_blocks.ordered.timed import Timed as Timed
     from stringbound_blocks.redundancy import Redundancy as Redundancy
+    from stringbound_blocks.totals import Capped as Capped
+    from stringbound_blocks.totals import Concave as Concave
     from stringbound_blocks.variance import Variance as Variance
     from stringbound_blocks.worst import Worst as Worst
     from stringbound_blocks.worst_distance import WorstDistance as WorstDistance

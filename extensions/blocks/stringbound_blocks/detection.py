@@ -18,15 +18,22 @@ from typing import Any
 import numpy as np
 
 from stringbound.numerics import Floats, Indices, String
-from stringbound_blocks.arrays import chunks, row_sums
+from stringbound_blocks.arrays import chunks
 from stringbound_blocks.block import Block
+from stringbound_blocks.cells import (
+    DenseCells,
+    Entries,
+    SparseCells,
+    pieces,
+    rows_per_chunk,
+    totals_up_to,
+)
 from stringbound_blocks.rows import Names, read_rows
 from stringbound_cluster import cell_by_cell
 from stringbound_solvers import Gains, Relaxation
 
 #: Stands in for the infinite -ln(1 - p) of a certain detection.
 _CERTAIN = 40.0
-_CHUNK = 1 << 16
 #: The greatest depth of a tangent. Its slope is then far above the round-off of a chance.
 _DEEPEST = 25.0
 #: With no more events than this to a symbol, few tangents settle each weight, and must be exact.
@@ -206,33 +213,34 @@ class Detection(DetectionForm):
         super().__init__(rows.symbols, rows.per_column(weights, "weights"))
         self._chances = _dense_or_sparse(rows.matrix)
 
+    @functools.cached_property
+    def _cells(self) -> Entries:
+        if isinstance(chances := self._chances, np.ndarray):
+            return DenseCells(chances)
+        return SparseCells(chances.data, chances.indices, chances.indptr, chances.shape[1])
+
     def row(self, index: int) -> tuple[Any, Floats]:
-        chances = self._chances
-        if isinstance(chances, np.ndarray):
-            return slice(None), chances[index]
-        entries = slice(*chances.indptr[index : index + 2])
-        return chances.indices[entries], chances.data[entries]
+        return self._cells.row(index)
 
     def state(self) -> Gains:
-        return _MatrixState(self, self._chances)
+        return _MatrixState(self)
 
     def outweighs(self, first: Indices, second: Indices) -> bool:
         return not (self._chances[first] < self._chances[second]).sum()
 
     def tangents(self, missed: Floats, depth: Floats, detected: float) -> Relaxation:
-        return _Tangents(self._chances, missed, depth, detected)
+        return _Tangents(self._cells, missed, depth, detected)
 
 
 class _MatrixState(DetectionState):
-    def __init__(self, form: Detection, chances: Any) -> None:
+    def __init__(self, form: Detection) -> None:
         super().__init__(form)
-        self._chances = chances
+        self._chances, cells = form._chances, form._cells
         #: A string, the weight that only each of its symbols detects of each event, and in all.
         self._freed: tuple[Indices, Any, Floats] | None = None
-        dense = isinstance(chances, np.ndarray)
-        self.roundings = 2 + (chances.shape[1] if dense else int(np.diff(chances.indptr).max()))
+        self.roundings, each = cells.longest + 2, cells.amounts.size / cells.height
         # A sparse entry takes about four times as long to read.
-        self.terms = chances.shape[1] if dense else 4 * chances.nnz / chances.shape[0] + 1
+        self.terms = each if isinstance(cells, DenseCells) else 4 * each + 1
 
     def gains(self, indices: Indices) -> Floats:
         if 32 < len(indices) < self._chances.shape[0] // 8:
@@ -290,10 +298,11 @@ class _Tangents(Relaxation):
 
     smooth = True
 
-    def __init__(self, chances: Any, weights: Floats, depth: Floats, detected: float) -> None:
+    def __init__(self, chances: Entries, weights: Floats, depth: Floats, detected: float) -> None:
         self._chances, self._weights, self._detected = chances, weights, detected
-        self._dense = isinstance(chances, np.ndarray)
-        self._strengths = DetectionForm.strength(chances if self._dense else chances.data)
+        self._strengths = copy.copy(chances)
+        self._strengths.amounts = DetectionForm.strength(chances.amounts)
+        self._in_pieces = [part.amounts for part in pieces(self._strengths)]
         self._events, self.roundings = np.flatnonzero(weights), weights.size + 64
         self._scale = np.sqrt(weights[self._events]) / np.sqrt(weights.max(initial=1e-300))
 
@@ -303,13 +312,12 @@ class _Tangents(Relaxation):
             -np.expm1(-at / 2) * self._scale for at in (1e-3 * typical, start, _DEEPEST)
         )
 
-        symbols, pairs = chances.shape[0], max(self._strengths.size, 1)
-        is_thin = pairs <= _FEW_EVENTS * symbols
+        pairs = max(chances.amounts.size, 1)
+        is_thin = pairs <= _FEW_EVENTS * chances.height
         caught, missed = float(weights @ -np.expm1(-depth)), float(weights @ np.exp(-depth))
         self.tolerance = 1e-3 * (min(caught, missed) if is_thin else caught)
         self.steps = int(np.clip(4e9 / pairs, 24, 160 if is_thin else 80))
         self.work = 150 + pairs / 80
-        self._rows = max(_CHUNK * symbols // pairs, 1)
 
     def _depths(self, parameters: Floats) -> Floats:
         depths = np.zeros(len(self._weights))
@@ -317,34 +325,18 @@ class _Tangents(Relaxation):
         return depths
 
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
-        depths, chances, weights = self._depths(parameters), self._chances, self._weights
-        caught, sums, share = -np.expm1(-depths), np.zeros(chances.shape[0]), DetectionForm.share
-        for rows in chunks(len(sums), self._rows):
-            if self._dense:
-                sums[rows] = share(chances[rows], self._strengths[rows], depths, caught) @ weights
-                continue
-            starts = chances.indptr[rows.start : rows.stop + 1]
-            own = slice(starts[0], starts[-1])
-            events = chances.indices[own].astype(np.intp)
-            shares = share(chances.data[own], self._strengths[own], depths[events], caught[events])
-            sums[rows] = row_sums(shares * weights[events], starts)
-        return self._detected + float(weights @ DetectionForm.offset(depths)), sums
-
-    @functools.cached_property
-    def _strength_rows(self) -> Any:
-        chances = self._chances
-        return type(chances)((self._strengths, chances.indices, chances.indptr), chances.shape)
+        depths, weights, sums = self._depths(parameters), self._weights, []
+        caught, share = -np.expm1(-depths), DetectionForm.share
+        for part, strengths in zip(pieces(self._chances), self._in_pieces, strict=True):
+            events = part.columns
+            shares = share(part.amounts, strengths, depths[events], caught[events])
+            sums.append(part.by_row(shares, weights))
+        return self._detected + float(weights @ DetectionForm.offset(depths)), np.concatenate(sums)
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         depths, reached = self._depths(parameters), np.zeros(len(self._weights))
         indices, counts = indices[counts > 1e-6], counts[counts > 1e-6]
-        for some in chunks(len(indices), self._rows):
-            sites, amounts = indices[some], counts[some]
-            if self._dense:
-                reached += amounts @ np.minimum(self._strengths[sites], depths)
-                continue
-            rows = self._strength_rows[sites]
-            np.minimum(rows.data, depths.take(rows.indices), out=rows.data)
-            reached += amounts @ rows
+        for some in chunks(len(indices), rows_per_chunk(self._strengths)):
+            reached += totals_up_to(self._strengths, depths, indices[some], counts[some])
         rise = self._weights * np.exp(-depths / 2) * (depths - reached)
         return np.asarray(2 * rise[self._events] / self._scale)

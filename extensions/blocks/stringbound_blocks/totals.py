@@ -1,6 +1,8 @@
-"""What `Concave` and `Capped` share: each column is worth a concave function of its total.
+"""`Concave` and `Capped`, in which each column is worth a concave function of its total.
 
-These are the decomposable submodular functions of Stobbe and Krause (2010).
+These are the decomposable submodular functions of Stobbe and Krause (2010). The curves are written
+in forms that lose no digits. Each works from a `base` point, to which it moves its origin. A
+*depth* is an amount further on, at which a tangent touches the curve.
 """
 
 from __future__ import annotations
@@ -8,140 +10,32 @@ from __future__ import annotations
 import abc
 import copy
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
-from stringbound.numerics import Floats, Indices, sum_error
-from stringbound_blocks.arrays import chunks, row_sums
+from stringbound.errors import StringboundError
+from stringbound.numerics import Floats, Indices, String, sum_error
+from stringbound_blocks.arrays import chunks
 from stringbound_blocks.block import Block
-from stringbound_blocks.rows import Rows
+from stringbound_blocks.cells import (
+    DenseCells,
+    SparseCells,
+    copy_columns,
+    pieces,
+    rows_per_chunk,
+    totals_up_to,
+)
+from stringbound_blocks.rows import Names, Rows, read_rows
 from stringbound_constraints import spans, sums_by
-from stringbound_solvers import Gains
+from stringbound_solvers import Gains, Relaxation
 
-#: So many cells are worked on at a time, which keeps the temporary arrays in the processor's cache.
-_CHUNK = 32_768
 #: The pairs of cells that one step of `swap_gains` looks at.
 _PAIRS = 65_536
 #: The pairs of cells that a pass of swaps may look at. A sparse pair counts as several.
 _PASS, _SPARSE_PAIR = 150_000_000, 8
-
-
-class DenseCells:
-    """Some rows of a dense matrix, with the few operations that the formulas need."""
-
-    def __init__(self, amounts: Floats) -> None:
-        self.amounts = amounts
-        self.height, self.width = amounts.shape
-        #: An index that takes a number for each column to a number for each cell.
-        self.columns: Any = slice(None)
-        #: The most cells in a row.
-        self.longest = self.width
-
-    def rows(self, indices: Indices) -> DenseCells:
-        return DenseCells(self.amounts.take(indices, axis=0))
-
-    def row(self, index: int) -> tuple[Any, Floats]:
-        """Return one row's columns and amounts."""
-        return self.columns, self.amounts[index]
-
-    def by_row(self, values: Floats, weights: Floats) -> Floats:
-        """Return each row's sum of its cells' values, weighted by column."""
-        return values @ weights
-
-    def by_column(self, values: Floats, counts: Floats | None = None) -> Floats:
-        """Return each column's sum of its cells' values, with each row counted so many times."""
-        return np.asarray(values.sum(axis=0) if counts is None else counts @ values)
-
-    def largest(self) -> Floats:
-        """Return each column's largest amount."""
-        return np.asarray(self.amounts.max(axis=0))
-
-    def matrix(self) -> Any:
-        return self.amounts
-
-
-class SparseCells:
-    """The same operations as `DenseCells`, on the cells that a CSR matrix stores."""
-
-    def __init__(self, amounts: Floats, columns: Indices, starts: Indices, width: int) -> None:
-        self.amounts, self.columns, self.starts, self.width = amounts, columns, starts, width
-        self.lengths = starts[1:] - starts[:-1]
-        self.height = len(self.lengths)
-
-    @property
-    def longest(self) -> int:
-        return int(self.lengths.max(initial=0))
-
-    def rows(self, indices: Indices) -> SparseCells:
-        places, starts = spans(self.starts[indices], self.lengths[indices])
-        return SparseCells(self.amounts[places], self.columns[places], starts, self.width)
-
-    def row(self, index: int) -> tuple[Any, Floats]:
-        cells = slice(self.starts[index], self.starts[index + 1])
-        return self.columns[cells], self.amounts[cells]
-
-    def by_row(self, values: Floats, weights: Floats) -> Floats:
-        return row_sums(values * weights[self.columns], self.starts)
-
-    def by_column(self, values: Floats, counts: Floats | None = None) -> Floats:
-        counted = values if counts is None else values * counts.repeat(self.lengths)
-        return sums_by(self.columns, counted, self.width)
-
-    def largest(self) -> Floats:
-        np.maximum.at(found := np.zeros(self.width), self.columns, self.amounts)
-        return found
-
-    def matrix(self) -> Any:
-        from scipy.sparse import csr_array
-
-        return csr_array((self.amounts, self.columns, self.starts), (self.height, self.width))
-
-    def owners(self) -> Indices:
-        """Return each cell's row."""
-        return np.arange(self.height).repeat(self.lengths)
-
-    def pieces(self) -> Iterator[SparseCells]:
-        """Yield all the rows, a few at a time and without copying."""
-        for some in chunks(self.height, _rows_per_chunk(self)):
-            starts = self.starts[some.start : some.stop + 1]
-            own = slice(starts[0], starts[-1])
-            yield SparseCells(self.amounts[own], self.columns[own], starts - starts[0], self.width)
-
-
-Entries: TypeAlias = DenseCells | SparseCells
-
-
-def _cells_of(matrix: Any, kept: Indices) -> Entries:
-    """Return a copy of some columns of a matrix. An array that is mostly zeros turns sparse."""
-    if not isinstance(matrix, np.ndarray):
-        part = matrix[:, kept] if len(kept) < matrix.shape[1] else matrix
-        columns, starts = part.indices.astype(np.intp), part.indptr.astype(np.intp)
-        return SparseCells(part.data.copy(), columns, starts, len(kept))
-    part = matrix.take(kept, axis=1)
-    if 8 * np.count_nonzero(part) >= part.size:
-        return DenseCells(part)
-    rows, columns = part.nonzero()
-    starts = rows.searchsorted(np.arange(len(part) + 1))
-    return SparseCells(part[rows, columns], columns, starts, len(kept))
-
-
-def _rows_per_chunk(cells: Entries) -> int:
-    return max(_CHUNK * cells.height // max(cells.amounts.size, 1), 1)
-
-
-def map_rows(
-    cells: Entries, formula: Callable[[Entries], Floats], indices: Indices | None
-) -> Floats:
-    """Return a formula's number for each of some rows, or of all, a few rows at a time."""
-    if indices is None and isinstance(cells, SparseCells):
-        return np.concatenate([formula(piece) for piece in cells.pieces()])
-    indices, step = np.arange(cells.height) if indices is None else indices, _rows_per_chunk(cells)
-    if len(indices) <= step:
-        return formula(cells.rows(indices))
-    parts = (cells.rows(indices[some]) for some in chunks(len(indices), step))
-    return np.concatenate([formula(part) for part in parts])
+#: The finest granularity that is looked for is 1 over this.
+_MAX_DENOMINATOR = 12
 
 
 class OfTotals(Block):
@@ -152,7 +46,7 @@ class OfTotals(Block):
         rows.refuse_huge("amounts")
         #: The data's columns that can be worth anything. No other is kept.
         self._kept = np.flatnonzero((weights > 0) & (rows.matrix.sum(axis=0) > 0))
-        self._cells, self._weights = _cells_of(rows.matrix, self._kept), weights[self._kept]
+        self._cells, self._weights = copy_columns(rows.matrix, self._kept), weights[self._kept]
         self._longest = self._cells.longest
 
     @abc.abstractmethod
@@ -201,6 +95,92 @@ class OfTotals(Block):
         return int(np.clip(min(affordable, 5 * self._cells.height), 60, 300))
 
 
+class Concave(OfTotals):
+    """A feature-based function: f(S) = the sum over j of w[j] g(the sum of a[s, j] over S).
+
+    The bound is an outer approximation (Duran and Grossmann, 1986) by one tangent for each column,
+    with tightened coefficients.
+
+    Parameters
+    ----------
+    amounts
+        a >= 0, with a row for each symbol: an array, a sparse matrix, a data frame or a mapping.
+    curve
+        g: "sqrt", "log1p", or "share" for t / (1 + t), as in Huff's model of market share.
+    weights
+        w, a number of 0 or more for each column. By default, 1.
+    symbols
+        The rows' names. By default, the data's own labels, or else 0, 1, 2 and so on.
+    """
+
+    def __init__(
+        self, amounts: Any, curve: str, weights: Any = None, *, symbols: Names = None
+    ) -> None:
+        if not (isinstance(curve, str) and curve in _CURVES):
+            names = '"sqrt", "log1p" or "share"'
+            raise StringboundError(f"The curve must be {names}, not {curve!r:.40}.")
+        rows = read_rows(amounts, "amounts", symbols)
+        super().__init__(rows, rows.per_column(weights, "weights"))
+        self._curve = _CURVES[curve]
+
+    def _base(self, large: Floats, small: Floats, columns: Any) -> Floats:
+        return self._curve.base(large + small)
+
+    def _increment(self, base: Floats, amounts: Floats) -> Floats:
+        return self._curve.increment(base, amounts)
+
+    def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
+        return _CurveTangents(self, fixed, string, length)
+
+
+class Capped(OfTotals):
+    """Saturated coverage: f(S) = the sum over j of w[j] min(caps[j], the sum of a[s, j] over S).
+
+    See Lin and Bilmes (2011). The bound is the Lagrangian dual of the linear program, with each
+    amount first cut down to its cap.
+
+    Parameters
+    ----------
+    amounts
+        a >= 0, with a row for each symbol: an array, a sparse matrix, a data frame or a mapping.
+    caps
+        One number of 0 or more, or one for each column.
+    weights
+        w, a number of 0 or more for each column. By default, 1.
+    symbols
+        The rows' names. By default, the data's own labels, or else 0, 1, 2 and so on.
+    """
+
+    def __init__(
+        self, amounts: Any, caps: Any, weights: Any = None, *, symbols: Names = None
+    ) -> None:
+        if caps is None:
+            raise StringboundError("The caps must be a number, or a number for each column.")
+        rows = read_rows(amounts, "amounts", symbols, by_column=[caps, weights])
+        caps = rows.per_column(caps, "caps")
+        weights = np.where(caps > 0, rows.per_column(weights, "weights"), 0.0)
+        super().__init__(rows, weights)
+        #: The value of the columns that no symbol adds to.
+        self._beyond: Floats = np.delete(weights, self._kept) * np.delete(caps, self._kept)
+        self._caps: Floats = caps[self._kept]
+
+    def _base(self, large: Floats, small: Floats, columns: Any) -> Floats:
+        """Return the residual: what is left below each cap."""
+        return np.asarray(np.maximum((self._caps[columns] - large) - small, 0.0))
+
+    def _increment(self, base: Floats, amounts: Floats) -> Floats:
+        return np.minimum(amounts, base)
+
+    def ceiling(self) -> float:
+        return self._value_of(self._caps) if self.repeats else super().ceiling()
+
+    def total(self) -> float:
+        return self._value_of(self._caps) + math.fsum(self._beyond.tolist())
+
+    def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
+        return _CapDual(self, fixed, string, length)
+
+
 class _TotalGains(Gains):
     """Marginal gains from totals that are kept with their rounding errors (Knuth's two-sum)."""
 
@@ -208,7 +188,7 @@ class _TotalGains(Gains):
         self._block, self._cells, self._weights = block, block._cells, block._weights
         self._string: list[int] = []
         self._set_totals(np.zeros(self._cells.width), np.zeros(self._cells.width))
-        self.batch = int(np.clip(_rows_per_chunk(self._cells) // 4, 16, 128))
+        self.batch = int(np.clip(rows_per_chunk(self._cells) // 4, 16, 128))
         self.roundings = block._longest + 16
 
     def _set_totals(self, large: Floats, small: Floats) -> None:
@@ -222,12 +202,13 @@ class _TotalGains(Gains):
         pairs = part.amounts.size if isinstance(part, DenseCells) else _SPARSE_PAIR * _shared(part)
         return max(_PASS // (pairs + 1), 256)
 
-    def _gains(self, part: Entries) -> Floats:
-        increments = self._block._increment(self._base[part.columns], part.amounts)
-        return part.by_row(increments, self._weights)
-
     def gains(self, indices: Indices) -> Floats:
-        return map_rows(self._cells, self._gains, indices)
+        gains = np.empty(len(indices))
+        for some in chunks(len(indices), rows_per_chunk(self._cells)):
+            part = self._cells.rows(indices[some])
+            increments = self._block._increment(self._base[part.columns], part.amounts)
+            gains[some] = part.by_row(increments, self._weights)
+        return gains
 
     def push(self, index: int) -> None:
         columns, amounts = self._cells.row(index)
@@ -281,7 +262,7 @@ class _Removals:
     def gains_without(self, indices: Indices) -> Floats:
         """Return, as entry [i, j], the marginal gain of `indices[j]` once `string[i]` has left."""
         cells, weights = self._state._cells, self._state._weights
-        gains, step = np.zeros((len(self.string), len(indices))), _rows_per_chunk(cells)
+        gains, step = np.zeros((len(self.string), len(indices))), rows_per_chunk(cells)
         if isinstance(cells, SparseCells):
             step = max(min(step, _PAIRS // (self._shared + 1)), 1)
         for some in chunks(len(indices), step):
@@ -304,3 +285,174 @@ class _Removals:
         pairs = self._owners[theirs] * part.height + part.owners().repeat(counts)
         shape = len(self.string), part.height
         return sums_by(pairs, more, math.prod(shape)).reshape(shape) + part.by_row(now, weights)
+
+
+def _granularity(weights: Floats, caps: Floats, amounts: Floats) -> float:
+    """Return the largest of 1, 1/2, 1/3 and so on of which every value is a multiple, or else 0."""
+    if (caps % 1).any() or (amounts % 1).any():
+        return 0.0
+    total = math.fsum(weights * caps)
+    for denominator in range(1, _MAX_DENOMINATOR + 1):
+        # Fractions are rounded, so their sums need digits to spare.
+        fits = total * denominator < (2**53 if denominator == 1 else 2**40)
+        if fits and (np.round(weights * denominator) / denominator == weights).all():
+            return 1 / denominator
+    return 0.0
+
+
+class _CapDual(Relaxation):
+    """The cuts min(residual, total) <= u residual + (1 - u) total, for any u from 0 to 1.
+
+    The parameters are the columns' multipliers u, scaled by the root of each residual's value.
+    """
+
+    smooth = excludes_baseline = True
+
+    def __init__(self, block: Capped, fixed: String, string: String, length: int) -> None:
+        self._cells, self._weights = cells, weights = block._cells, block._weights
+        self._residual = residual = block._base(*block._totals(fixed), slice(None))
+        # A cap that no string reaches takes no part, however large it is.
+        binds = (residual > 0) & (residual < length * cells.largest())
+        self._full = np.where(binds, residual, 0.0) * weights
+        self._scale = np.where(binds, np.sqrt(residual) * np.sqrt(weights), 1.0)
+        self.low, self.high = 0.0, self._scale * binds
+        reached = np.minimum(np.add(*block._totals(string)), residual)
+        filled = reached / np.where(binds, residual, 1.0)
+        self.start = self.high * 0.5 * filled**2
+        self.steps, self.roundings = block._steps(), cells.width + 16
+        self.grain = _granularity(weights, block._caps, cells.amounts)
+
+    def cut(self, parameters: Floats) -> tuple[float, Floats]:
+        multipliers = np.clip(parameters / self._scale, 0.0, 1.0 * (self._full > 0))
+        slopes = self._weights * (1 - multipliers)
+        sums = [
+            part.by_row(np.minimum(part.amounts, self._residual[part.columns]), slopes)
+            for part in pieces(self._cells)
+        ]
+        return float(self._full @ multipliers), np.concatenate(sums)
+
+    def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
+        used = self._weights * totals_up_to(self._cells, self._residual, indices, counts)
+        return np.where(self._full > 0, (self._full - used) / self._scale, 0.0)
+
+
+class _CurveTangents(Relaxation):
+    """The cuts from a tangent to each column's curve, at any depth.
+
+    The constant is the tangent's intercept. An amount counts along the tangent up to the depth, and
+    along the curve beyond it: once one amount has passed the depth, the others can add no more than
+    they count for. The parameters are the intercepts, in which the bound is convex, scaled so that
+    its curvature is about equal in each.
+    """
+
+    smooth = excludes_baseline = True
+
+    def __init__(self, block: Concave, fixed: String, string: String, length: int) -> None:
+        self._cells, self._weights, self._curve = block._cells, block._weights, block._curve
+        self._before = np.add(*block._totals(fixed))
+        self._base = self._curve.base(self._before)
+        reached, largest = np.add(*block._totals(string)), self._cells.largest()
+        usual = self._intercepts(np.maximum(reached, largest))
+        self._unit = np.maximum(np.sqrt(usual) / np.sqrt(self._weights), 1e-300)
+        # A column that one symbol fills alone is as well served by a shallower tangent.
+        own = block._cells.rows(np.array(string, np.intp))
+        alone = own.by_column(np.sign(own.amounts)) <= 1
+        self.start = self._intercepts(np.where(alone, reached / 4, reached)) / self._unit
+        self.low, self.high = 0.0, self._intercepts(length * largest) / self._unit
+        self.steps, self.roundings = block._steps(), self._cells.width + 32
+        self.tolerance = 0.0 if fixed else 1e-5 * block._value_of(reached)
+
+    def _depths(self, parameters: Floats) -> Floats:
+        return self._curve.depth(self._base, parameters * self._unit)
+
+    def _intercepts(self, depths: Floats) -> Floats:
+        """Return the tangents' intercepts, raised by the error of the subtraction."""
+        heights = self._curve.increment(self._base, depths)
+        derivative = self._curve.derivative(self._curve.base(self._before + depths))
+        return heights - derivative * depths + sum_error(32, heights)
+
+    def cut(self, parameters: Floats) -> tuple[float, Floats]:
+        curve, depths = self._curve, self._depths(parameters)
+        base = curve.base(self._before + depths)
+        derivative, sums = curve.derivative(base), []
+        for part in pieces(self._cells):
+            within = np.minimum(part.amounts, depths[part.columns])
+            terms = curve.increment(base[part.columns], part.amounts - within)
+            terms += within * derivative[part.columns]
+            sums.append(part.by_row(terms, self._weights))
+        return float(self._weights @ self._intercepts(depths)), np.concatenate(sums)
+
+    def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
+        depths = np.maximum(self._depths(parameters), 1e-300)
+        filled = totals_up_to(self._cells, depths, indices, counts) / depths
+        return np.asarray(self._unit * self._weights * (1 - filled))
+
+
+class Root:
+    """The square root. Its base is the root of the total, kept above 0 to divide by."""
+
+    def base(self, totals: Floats) -> Floats:
+        return np.maximum(np.sqrt(totals), 1e-200)
+
+    def increment(self, base: Floats, amounts: Floats) -> Floats:
+        roots = amounts + base * base
+        np.sqrt(roots, out=roots)
+        roots += base
+        return np.divide(amounts, roots, out=roots)
+
+    def derivative(self, base: Floats) -> Floats:
+        return 0.5 / base
+
+    def depth(self, base: Floats, intercept: Floats) -> Floats:
+        """Return where the tangent with this intercept touches. No proof needs it to be exact."""
+        height = intercept + np.sqrt(intercept * (intercept + 2 * base))
+        return np.asarray(height * (height + 2 * base))
+
+
+class Logarithm:
+    """The logarithm of 1 plus the total. Its base is its derivative there."""
+
+    def base(self, totals: Floats) -> Floats:
+        return 1 / (1 + totals)
+
+    def increment(self, base: Floats, amounts: Floats) -> Floats:
+        shares = amounts * base
+        return np.log1p(shares, out=shares)
+
+    def derivative(self, base: Floats) -> Floats:
+        return base
+
+    def depth(self, base: Floats, intercept: Floats) -> Floats:
+        """Return the same, by Newton's method for the height y: y - 1 + exp(-y) = intercept."""
+        guess = np.sqrt(2 * intercept)
+        height = intercept + guess / (1 + guess)
+        for _ in range(4):
+            slope = np.expm1(-height)
+            height += (height + slope - intercept) / np.minimum(slope, -1e-6)
+        return np.asarray(np.expm1(np.maximum(height, 0.0)) / base)
+
+
+class Share:
+    """The total over 1 plus the total. Its base is the share that is left."""
+
+    def base(self, totals: Floats) -> Floats:
+        return 1 / (1 + totals)
+
+    def increment(self, base: Floats, amounts: Floats) -> Floats:
+        shares = amounts * base
+        return np.asarray(base * shares / (1 + shares))
+
+    def derivative(self, base: Floats) -> Floats:
+        return base * base
+
+    def depth(self, base: Floats, intercept: Floats) -> Floats:
+        """Return the same. A tangent that wins the part q of what is left has q² of it at 0."""
+        won = np.minimum(np.sqrt(intercept / base), 1 - 1e-12)
+        return np.asarray(won / (1 - won) / base)
+
+
+_CURVES: dict[str, Root | Logarithm | Share] = {
+    "sqrt": Root(),
+    "log1p": Logarithm(),
+    "share": Share(),
+}

@@ -77,7 +77,7 @@ class Charged(Sum):
 
     def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
         cuts = SumRelaxation(self._terms, len(self.symbols), fixed, string, length)
-        cuts.work = cuts._parts[0].cuts.work
+        cuts.work = cuts.relaxations[0].work
         return cuts
 
     @hookimpl

@@ -2,26 +2,46 @@
 
 from __future__ import annotations
 
+import abc
 import copy
 import functools
 import itertools
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
+import attrs
 import numpy as np
 
-from stringbound.errors import StringboundError
+from stringbound.errors import PluginError, StringboundError
 from stringbound.hookspecs import hookimpl
 from stringbound.kit.text import count, number
-from stringbound.numerics import GAIN_ROUNDINGS, LAST_DIGITS, Floats, Indices, String, sum_error
+from stringbound.numerics import (
+    GAIN_ROUNDINGS,
+    LAST_DIGITS,
+    Floats,
+    Indices,
+    RoundOff,
+    String,
+    sum_error,
+)
 from stringbound.result import Result
 from stringbound_blocks.block import Block
 from stringbound_blocks.linear import Constant
 from stringbound_descriptions import Report
-from stringbound_solvers import CUT_ROUNDINGS, Gains, Relaxation, Softening
+from stringbound_solvers import (
+    CUT_ROUNDINGS,
+    CheckedRelaxation,
+    Derived,
+    Gains,
+    Relaxation,
+    Softening,
+)
+
+#: A constant, and a weight for each symbol.
+Cut: TypeAlias = tuple[float, Floats]
 
 
 class Term(NamedTuple):
@@ -294,113 +314,153 @@ class _SoftSumGains(SumGains, Softening):
         return sum(breaks, np.zeros(len(indices)))
 
 
-class _TermRelaxation:
-    """One term's cuts, in the sum's order and units, and measured from the fixed symbols."""
+@attrs.define(eq=False)
+class Part:
+    """One relaxation in a `Combination`, where it counts `factor` times."""
 
-    def __init__(self, term: Term, fixed: String, string: String, length: int) -> None:
-        self.term, self._fixed = term, fixed
-        self.cuts = cuts = term.block.cuts(term.own_string(fixed), term.own_string(string), length)
-        self.start = np.clip(np.asarray(cuts.start, float), cuts.low, cuts.high)
-        stated = cuts.roundings
-        self.roundings = max(CUT_ROUNDINGS, self.start.size) if stated is None else stated
-        self._baseline = term.value(fixed)
+    cuts: CheckedRelaxation
+    #: It knows the value of the fixed symbols, from which the cuts are measured.
+    roundoff: RoundOff
+    factor: float
+    #: The unit in which the combination holds the parameters.
+    unit: float = 1.0
+    #: The relaxation's own indices for some of the combination's.
+    own: Callable[[Any], Any] = lambda indices: indices
 
-    def cut(self, parameters: Floats, rough: bool) -> tuple[float, Floats]:
-        constant, weights = (self.cuts.rough_cut if rough else self.cuts.cut)(parameters)
-        constant, weights = self.term.factor * constant, self.term.factor * np.asarray(weights)
-        if self._baseline and not self.cuts.excludes_baseline:
-            error = sum_error(self.roundings + 2, abs(constant)) + LAST_DIGITS * abs(self._baseline)
-            constant = constant - self._baseline + error
-        return constant, weights[self.term.own(slice(None))]
+    @property
+    def box(self) -> Floats:
+        """The first, the lowest and the highest parameters, as three rows."""
+        cuts = self.cuts
+        return np.array(np.broadcast_arrays(cuts.start, cuts.low, cuts.high)) / self.unit
+
+    def _unscaled(self, parameters: Floats) -> Floats:
+        # Scaling may round a parameter out of its box, where its cut need not be true.
+        return (parameters * self.unit).clip(self.cuts.low, self.cuts.high)
+
+    def cut(self, parameters: Floats, rough: bool) -> Cut:
+        """Return a cut, without the factor. Unless it is rough, it includes its round-off."""
+        cuts, own = self.cuts, self._unscaled(parameters)
+        constant, weights = cuts.rough_cut(own) if rough else cuts.proven(own, self.roundoff)
+        if weights.ndim > 1:
+            raise PluginError("A problem with weights by position is no set function.")
+        if rough and not cuts.excludes_baseline:
+            constant = self.roundoff.above_baseline(constant)
+        return constant, weights[self.own(slice(None))]
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
-        slope = self.cuts.slope(parameters, self.term.own(indices), counts)
-        return np.asarray(self.term.factor * np.asarray(slope, float))
-
-    def unit(self, trials: list[Indices]) -> float:
-        """Return the unit for this term's parameters in which one step size suits every term.
-
-        At a set of symbols, the cut lies some gap above the term's value, and Polyak's step of
-        gap / |subgradient|² would close it. In this unit that step size is 1.
-        """
-        constant, weights = self.cut(self.start, rough=True)
-        gap = squared_norm = 0.0
-        for indices in trials:
-            reached = self.term.value([*self._fixed, *indices]) - self._baseline
-            gap += max(constant + float(weights[indices].sum()) - reached, 0.0)
-            slope = self.slope(self.start, indices, np.ones(len(indices)))
-            free = np.where(slope > 0, self.start > self.cuts.low, self.start < self.cuts.high)
-            squared_norm += float((slope * free) @ slope)
-        if gap and 0 < squared_norm < math.inf:
-            return math.sqrt(gap) / math.sqrt(squared_norm)
-        return 1.0
+        slope = self.cuts.subgradient(self._unscaled(parameters), self.own(indices), counts)
+        return slope * self.unit
 
 
-class SumRelaxation(Relaxation):
-    """The sum of a cut of each term. The parameters are those of all the terms, end to end."""
+class Combination(Derived):
+    """A cut that is made from a cut of each part. The parameters are theirs, end to end."""
 
     excludes_baseline = True
 
-    def __init__(
-        self, terms: list[Term], size: int, fixed: String, string: String, length: int
-    ) -> None:
-        self._size = size
-        self._parts = [_TermRelaxation(term, fixed, string, length) for term in terms]
-        relaxations = [part.cuts for part in self._parts]
-        ends = np.cumsum([0, *(part.start.size for part in self._parts)]).tolist()
+    def __init__(self, parts: list[Part], symbols: int) -> None:
+        self.parts, self.symbols = parts, symbols
+        self.factors = np.array([part.factor for part in parts])
+        ends = np.cumsum([0, *(len(part.cuts.start) for part in parts)]).tolist()
         self._spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
-        self.roundings: int = max([0, *(p.roundings for p in self._parts)]) + 2 * len(terms)
-        self._units = np.ones(ends[-1])
-        start, self._low, self._high = np.zeros((3, ends[-1]))
-        for part, span in zip(self._parts, self._spans, strict=True):
-            start[span] = part.start
-            self._low[span], self._high[span] = part.cuts.low, part.cuts.high
-        if sum(part.start.size > 0 for part in self._parts) > 1:
-            self._choose_units(start, length)
-        self.start = start / self._units
-        self.low, self.high = self._low / self._units, self._high / self._units
-        self.smooth = all(relaxation.smooth for relaxation in relaxations)
-        # A term that asks for many steps counts on their being cheap, which the others' may not be.
-        wanted = [part.cuts.steps for part in self._parts if part.start.size] or [4]
-        self.steps = min(max(wanted), 3 * min(wanted))
-        self.restarts = max([0, *(relaxation.restarts for relaxation in relaxations)])
-        self.annealing = max([0, *(relaxation.annealing for relaxation in relaxations)])
-        self.tolerance = sum(part.term.factor * part.cuts.tolerance for part in self._parts)
-        self.grain = _common_grain([(part.term.factor, part.cuts.grain) for part in self._parts])
+        self.start, self.low, self.high = np.hstack([np.zeros((3, 0)), *(p.box for p in parts)])
+        self.needs = tuple(dict.fromkeys(need for part in parts for need in part.cuts.needs))
+        self.smooth = all(part.cuts.smooth for part in parts)
+        self.tolerance = sum(part.factor * part.cuts.tolerance for part in parts)
 
-    def _choose_units(self, start: Floats, length: int) -> None:
-        """Scale the parameters, by trying each term on the first cut's leaders and on a sample."""
-        leaders = np.argsort(-self.rough_cut(start)[1], kind="stable")
-        drawn = np.random.default_rng(0).permutation(leaders[: 4 * length])
-        for part, span in zip(self._parts, self._spans, strict=True):
-            self._units[span] = part.unit([leaders[:length], drawn[:length]])
+    def each_cut(self, parameters: Floats, rough: bool) -> tuple[Floats, Floats]:
+        """Return each part's constant, and a row of weights for each."""
+        constants, weights = np.empty(len(self.parts)), np.empty((len(self.parts), self.symbols))
+        for at, (part, span) in enumerate(zip(self.parts, self._spans, strict=True)):
+            constants[at], weights[at] = part.cut(parameters[span], rough)
+        return constants, weights
 
-    def _own(self, parameters: Floats) -> list[tuple[_TermRelaxation, Floats]]:
-        # Scaling may round a parameter out of its box, where its cut need not be true.
-        own = np.clip(parameters * self._units, self._low, self._high)
-        return [(part, own[span]) for part, span in zip(self._parts, self._spans, strict=True)]
+    def each_slope(
+        self, parameters: Floats, factors: Floats, solutions: Iterable[tuple[Indices, Floats]]
+    ) -> Floats:
+        """Return the parts' subgradients, each times a factor and at a solution of its own."""
+        each = zip(self.parts, self._spans, factors, solutions, strict=False)
+        slopes = [factor * part.slope(parameters[span], *x) for part, span, factor, x in each]
+        return np.concatenate([np.zeros(0), *slopes])
 
-    def cut(self, parameters: Floats, rough: bool = False) -> tuple[float, Floats]:
-        # The constant rides along as one more weight.
-        total, sizes = np.zeros((2, self._size + 1))
-        for part, own in self._own(parameters):
-            total += (row := np.append(*part.cut(own, rough)))
-            sizes += np.abs(row)
-        # A run allows for a share of the total, but not for the error of what has cancelled.
-        total += sum_error(self.roundings, sizes - np.abs(total))
-        return float(total[0]), total[1:]
-
-    def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
+    def rough_cut(self, parameters: Floats) -> Cut:
         return self.cut(parameters, rough=True)
 
+    @abc.abstractmethod
+    def cut(self, parameters: Floats, rough: bool = False) -> Cut:
+        """Return one cut from those of the parts."""
+
+
+class SumRelaxation(Combination):
+    """The sum of a cut of each term, or for `Worst` any other mix of them."""
+
+    def __init__(
+        self, terms: list[Term], symbols: int, fixed: String, string: String, length: int
+    ) -> None:
+        self.relaxations = [
+            term.block.cuts(term.own_string(fixed), term.own_string(string), length)
+            for term in terms
+        ]
+        parts = []
+        for term, relaxation in zip(terms, self.relaxations, strict=True):
+            cuts = CheckedRelaxation(type(term.block).__name__, symbols, relaxation, length)
+            # Terms may cancel, so each is raised past its own share of the sum's error.
+            roundoff = RoundOff(2 * len(terms) + 8, term._replace(factor=1.0).value(fixed))
+            parts.append(Part(cuts, roundoff, term.factor, own=term.own))
+        if sum(part.cuts.start.size > 0 for part in parts) > 1:
+            _choose_units(parts, terms, fixed, length)
+        super().__init__(parts, symbols)
+        stated = [CUT_ROUNDINGS if (r := part.cuts.roundings) is None else r for part in parts]
+        self.roundings: int = max(stated, default=0) + 2 * len(terms)
+        # A term that asks for many steps counts on their being cheap, which the others' may not be.
+        wanted = [part.cuts.steps for part in parts if part.cuts.start.size] or [4]
+        self.steps = min(max(wanted), 3 * min(wanted))
+        self.restarts = max((part.cuts.restarts for part in parts), default=0)
+        self.annealing = max((part.cuts.annealing for part in parts), default=0)
+        self.grain = _common_grain(self.factors, [cuts.grain for cuts in self.relaxations])
+
+    def cut(self, parameters: Floats, rough: bool = False) -> Cut:
+        return self.mixed(self.factors, parameters, rough)
+
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
-        slopes = [part.slope(own, indices, counts) for part, own in self._own(parameters)]
-        return np.asarray(np.concatenate([np.zeros(0), *slopes]) * self._units)
+        return self.each_slope(parameters, self.factors, itertools.repeat((indices, counts)))
+
+    def mixed(self, mix: Floats, parameters: Floats, rough: bool) -> Cut:
+        self._latest = constants, weights = self.each_cut(parameters, rough)
+        return float(mix @ constants), mix @ weights
+
+    def subgradients(
+        self, mix: Floats, parameters: Floats, indices: Indices, counts: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the gradients of the latest `mixed` cut, in the mix and in the parameters."""
+        constants, weights = self._latest
+        slope = self.each_slope(parameters, mix, itertools.repeat((indices, counts)))
+        return constants + weights[:, indices] @ counts, slope
 
 
-def _common_grain(terms: list[tuple[float, float]]) -> float:
+def _choose_units(parts: list[Part], terms: list[Term], fixed: String, length: int) -> None:
+    """Give each term's parameters the unit in which one step size suits all the terms.
+
+    At a set, a term's cut lies some gap above its value, and Polyak's step of gap / |subgradient|²
+    would close it. That step size becomes 1, at the first cut's leaders and at a sample.
+    """
+    firsts = [part.cut(part.cuts.start, rough=True) for part in parts]
+    total = sum(part.factor * weights for part, (_, weights) in zip(parts, firsts, strict=True))
+    leaders = np.argsort(-total, kind="stable")
+    drawn = np.random.default_rng(0).permutation(leaders[: 4 * length])
+    for part, term, (constant, weights) in zip(parts, terms, firsts, strict=True):
+        (start, low, high), gap, squared_norm = part.box, 0.0, 0.0
+        for indices in (leaders[:length], drawn[:length]):
+            reached = term.value([*fixed, *indices]) - term.value(fixed)
+            gap += max(part.factor * (constant + weights[indices].sum()) - reached, 0.0)
+            slope = part.factor * part.slope(start, indices, np.ones(len(indices)))
+            squared_norm += (slope * np.where(slope > 0, start > low, start < high)) @ slope
+        if gap and 0 < squared_norm < math.inf:
+            part.unit = math.sqrt(gap) / math.sqrt(squared_norm)
+
+
+def _common_grain(factors: Floats, grains: list[float]) -> float:
     """Return the greatest common divisor of the terms' granularities, or 0 if there is none."""
-    scaled = [Fraction(factor) * Fraction(grain) * 1024 for factor, grain in terms]
+    scaled = [Fraction(f) * Fraction(g) * 1024 for f, g in zip(factors, grains, strict=True)]
     if not all(0 < grain < 2**53 and grain.denominator == 1 for grain in scaled):
         return 0.0
     return math.gcd(*map(int, scaled)) / 1024

@@ -110,7 +110,7 @@ class Worst(Block):
     def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
         if self._scenarios:
             return _MixedCuts(self, ScenarioDual(self._scenarios, fixed, string), fixed, string)
-        each = _EachCuts(self._terms, len(self.symbols), fixed, string, length)
+        each = SumRelaxation(self._terms, len(self.symbols), fixed, string, length)
         return _MixedCuts(self, each, fixed, string)
 
     def _doubts(self, string: tuple[Any, ...]) -> list[str]:
@@ -259,32 +259,6 @@ class _WorstGains(Softening):
         return None if twin._each is None else twin
 
 
-class _EachCuts(SumRelaxation):
-    """The blocks' own cuts, each with its own parameters."""
-
-    _latest: tuple[Floats, Floats] | None = None
-
-    def _rows(self, parameters: Floats, rough: bool) -> Floats:
-        """Return a row for each block: its constant, and then its weights."""
-        if rough and self._latest and np.array_equal(parameters, self._latest[0]):
-            return self._latest[1]
-        rows = np.array([np.append(*part.cut(own, rough)) for part, own in self._own(parameters)])
-        self._latest = parameters.copy(), rows
-        return rows
-
-    def mixed(self, mix: Floats, parameters: Floats, rough: bool) -> tuple[float, Floats]:
-        rows = self._rows(parameters, rough)
-        total = mix @ (rows + sum_error(self.roundings + 8, np.abs(rows)))
-        return float(total[0]), total[1:]
-
-    def subgradients(
-        self, mix: Floats, parameters: Floats, indices: Indices, counts: Floats
-    ) -> tuple[Floats, Floats]:
-        rows, sizes = self._rows(parameters, True), [part.start.size for part in self._parts]
-        own = self.slope(parameters, indices, counts) * np.repeat(mix, sizes)
-        return rows[:, 0] + rows[:, indices + 1] @ counts, own
-
-
 class _MixedCuts(Relaxation):
     """The parameters are the sizes from which the mix is made, and then those of the blocks' cuts.
 
@@ -296,7 +270,7 @@ class _MixedCuts(Relaxation):
     excludes_baseline = True
 
     def __init__(
-        self, block: Worst, each: _EachCuts | ScenarioDual, fixed: String, string: String
+        self, block: Worst, each: SumRelaxation | ScenarioDual, fixed: String, string: String
     ) -> None:
         self._each, self._count, self._size = each, block._count, len(block._terms)
         self.roundings: int = each.roundings

@@ -9,7 +9,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -22,8 +22,9 @@ from stringbound.hookspecs import hookimpl
 from stringbound.kit.text import count
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound.result import Result
-from stringbound_blocks.ordered.prefixes import Cut, PrefixBound, PrefixBounds, PrefixSum
+from stringbound_blocks.ordered.prefixes import PrefixBounds, PrefixSum, nonzero
 from stringbound_blocks.ordered.unfolding import Unfolding, over_time
+from stringbound_blocks.sums import Cut, Part
 from stringbound_constraints import OwnLength, sums_by
 from stringbound_descriptions import Phase, Report
 from stringbound_solvers import Relaxation
@@ -99,14 +100,17 @@ class Phased(Unfolding):
         kept = _thinned(ends, _COLUMNS)
         shares = sums_by(kept.searchsorted(ends), weights[ends - 1], len(kept))
         lasts = _thinned(kept, _CUTS)
-        runs, terms = lasts.searchsorted(kept), []
+        runs, parts = lasts.searchsorted(kept), []
         for run, last in enumerate(lasts.tolist()):
             picks = int(np.median(kept[runs == run]) + 0.5)
-            if (term := prefixes.term(picks, last, float(shares[runs == run].sum()))) is None:
+            if (part := prefixes.part(picks, last, float(shares[runs == run].sum()))) is None:
                 return None
-            terms.append(term)
+            parts.append(part)
         spans = np.diff(np.union1d(kept, [0, length])).tolist()
-        return _PhaseCuts(terms, saturated, self.inside.symbols.size, spans, shares, runs)
+        table = np.zeros((len(parts), len(spans)))
+        table[runs, np.arange(len(runs))] = shares
+        table = table[:, ::-1].cumsum(axis=1)[:, ::-1]  # A symbol counts in every later phase too.
+        return _PhaseCuts(parts, self.inside.symbols.size, saturated, spans, table)
 
 
 def _checked(given: Any) -> Floats:
@@ -139,36 +143,23 @@ def _thinned(ends: Indices, most: int) -> Indices:
 
 
 class _PhaseCuts(PrefixSum):
-    """Column p ends a phase that counts for `shares[p]` and has the cut of term `runs[p]`."""
+    """Entry [t, p] of the `table` is what the weights of part t count for in column p."""
 
     def __init__(
-        self,
-        terms: Sequence[PrefixBound],
-        saturated: float,
-        symbols: int,
-        spans: list[int],
-        shares: Floats,
-        runs: Indices,
+        self, parts: list[Part], symbols: int, saturated: float, spans: list[int], table: Floats
     ) -> None:
-        super().__init__(terms, saturated)
-        self.spans, self._symbols = spans, symbols
-        # Entry [t, p]: what term t's weights count for in column p.
-        table = np.zeros((len(terms), len(spans)))
-        table[runs, np.arange(len(runs))] = shares
-        self._table = table[:, ::-1].cumsum(axis=1)[:, ::-1]
-        self.roundings = sum(spans) + len(terms) + 8
+        super().__init__(parts, symbols, saturated)
+        self.spans, self._table = spans, table
+        self.roundings: int = sum(spans) + len(parts) + 8
 
-    def combine(self, parameters: Floats, cuts: list[Cut], rough: bool) -> Cut:
-        pairs = zip(self.terms, cuts, strict=True)
-        constants = [self.saturated, *(term.weight * cut[0] for term, cut in pairs)]
-        error = sum_error(self.roundings or 0, sum(map(abs, constants)))
-        weights = np.reshape([cut[1] for cut in cuts], (len(cuts), self._symbols)).clip(0)
-        return math.fsum(constants) + error, weights.T @ self._table
+    def cut(self, parameters: Floats, rough: bool = False) -> Cut:
+        constants, weights = self.each_cut(parameters, rough)
+        constants = np.append(self.factors * constants, self.saturated)
+        error = sum_error(self.roundings, float(np.abs(constants).sum()))
+        return math.fsum(constants) + error, weights.clip(0).T @ self._table
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         symbols, columns = np.divmod(indices, self._table.shape[1])
-        slope = np.zeros(len(parameters))
-        for term, part, row in zip(self.terms, self.parts, self._table, strict=True):
-            used = sums_by(symbols, counts * row[columns] / term.weight, self._symbols)
-            slope[part] = term.weight * term.slope(parameters[part], used)
-        return slope
+        shares = self._table[:, columns] / self.factors[:, None]
+        used = (nonzero(sums_by(symbols, counts * row, self.symbols)) for row in shares)
+        return self.each_slope(parameters, self.factors, used)

@@ -5,13 +5,9 @@ still has these (Nemhauser and Wolsey, 1981): for any set A, f(S) <= f(A) + the 
 marginal gains after A.
 """
 
-import abc
 import contextlib
 import functools
-import itertools
 import math
-from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
@@ -20,88 +16,33 @@ from stringbound.errors import PluginError
 from stringbound.hookspecs import SUBMODULAR_SET, Property
 from stringbound.numerics import LAST_DIGITS, Floats, Indices, RoundOff, String, sum_error
 from stringbound_blocks.ordered.unfolding import Inside
+from stringbound_blocks.sums import Combination, Cut, Part
 from stringbound_solvers import (
     CheckedRelaxation,
     Derived,
-    Relaxation,
     ask_objective_ceiling,
     ask_relaxation,
 )
 
-#: A constant, and a weight for each symbol.
-Cut: TypeAlias = tuple[float, Floats]
 #: The most sets to take gains after. Each costs an evaluation of every symbol.
 _SETS = 16
 
 
-class PrefixBound:
-    """The cuts of one prefix, measured from the fixed symbols and raised past their round-off.
-
-    Its parameters are scaled by the root of its `weight`, so that all have about equal curvature.
-    """
-
-    def __init__(
-        self, inside: Inside, relaxation: Relaxation, baseline: float, length: int, weight: float
-    ) -> None:
-        self.relaxation = relaxation
-        self._cuts = CheckedRelaxation(inside.hooks.name, inside.symbols.size, relaxation, length)
-        self._roundoff, self._baseline = RoundOff(length, baseline), baseline
-        self.work = self._cuts.work
-        self.weight, self._scale = weight, math.sqrt(weight)
-        self.start = self._cuts.start * self._scale
-        self.low = np.broadcast_to(relaxation.low, self.start.shape) * self._scale
-        self.high = np.broadcast_to(relaxation.high, self.start.shape) * self._scale
-
-    def _own(self, parameters: Floats) -> Floats:
-        return np.clip(parameters / self._scale, self.relaxation.low, self.relaxation.high)
-
-    def cut(self, parameters: Floats, *, rough: bool) -> Cut:
-        cuts, own = self._cuts, self._own(parameters)
-        constant, weights = cuts.rough_cut(own) if rough else cuts.proven(own, self._roundoff)
-        if weights.ndim > 1:
-            raise PluginError("A problem with weights by position is no set function.")
-        has_baseline = rough and not cuts.excludes_baseline
-        return constant - self._baseline if has_baseline else constant, weights
-
-    def slope(self, parameters: Floats, counts: Floats) -> Floats:
-        """Return a subgradient of the unweighted cut, at these counts of all the symbols."""
-        indices = np.flatnonzero(counts > 1e-9)
-        return self._cuts.subgradient(self._own(parameters), indices, counts[indices]) / self._scale
-
-
-class PrefixSum(Derived):
+class PrefixSum(Combination):
     """A weighted sum of prefixes' cuts, plus `saturated` for those that reach the ceiling."""
 
-    excludes_baseline = True
+    def __init__(self, parts: list[Part], symbols: int, saturated: float) -> None:
+        super().__init__(parts, symbols)
+        self.saturated, self.work = saturated, sum(part.cuts.work for part in parts)
+        steps = min((part.cuts.steps for part in parts), default=4)
+        self.steps = max(steps * 3 // max(len(parts), 3), min(steps, 60))
+        self.restarts = min((part.cuts.restarts for part in parts), default=1)
 
-    def __init__(self, terms: Sequence[PrefixBound], saturated: float) -> None:
-        self.terms, self.saturated = terms, saturated
-        if any(isinstance(term.relaxation, _MixedCuts) for term in terms):
-            self.needs = (Property.MONOTONE, Property.SUBMODULAR)
-        ends = np.cumsum([0, *(len(term.start) for term in terms)]).tolist()
-        self.parts = [slice(*pair) for pair in itertools.pairwise(ends)]
-        self.start, self.low, self.high = (
-            np.concatenate([np.zeros(0), *(getattr(term, side) for term in terms)])
-            for side in ("start", "low", "high")
-        )
-        self.work = sum(term.work for term in terms)
-        self.smooth = all(term.relaxation.smooth for term in terms)
-        self.steps = min((term.relaxation.steps for term in terms), default=4)
-        self.steps = max(self.steps * 3 // max(len(terms), 3), min(self.steps, 60))
-        self.restarts = min((term.relaxation.restarts for term in terms), default=1)
-        self.tolerance = sum(term.weight * term.relaxation.tolerance for term in terms)
 
-    @abc.abstractmethod
-    def combine(self, parameters: Floats, cuts: list[Cut], rough: bool) -> Cut:
-        """Return one cut from those of the prefixes."""
-
-    def cut(self, parameters: Floats, rough: bool = False) -> Cut:
-        pairs = zip(self.terms, self.parts, strict=True)
-        cuts = [term.cut(parameters[part], rough=rough) for term, part in pairs]
-        return self.combine(parameters, cuts, rough)
-
-    def rough_cut(self, parameters: Floats) -> Cut:
-        return self.cut(parameters, rough=True)
+def nonzero(counts: Floats) -> tuple[Indices, Floats]:
+    """Return a fractional solution in sparse form."""
+    indices = np.flatnonzero(counts > 1e-9)
+    return indices, counts[indices]
 
 
 class PrefixBounds:
@@ -149,7 +90,7 @@ class PrefixBounds:
         gained = self._inside.value(self._fixed + self._string[:picks]) - self._baseline
         return gained >= self.ceiling * (1 - 1e-4)
 
-    def term(self, picks: int, length: int, weight: float) -> PrefixBound | None:
+    def part(self, picks: int, length: int, weight: float) -> Part | None:
         """Return cuts for sets of at most `length`, starting from the string's first `picks`."""
         inside = self._inside
         relaxation = ask_relaxation(inside.hooks, self._fixed, self._string[:picks], length)
@@ -157,13 +98,16 @@ class PrefixBounds:
             relaxation = _MixedCuts(*self._after_prefixes, length)
         if relaxation is None:
             return None
-        return PrefixBound(inside, relaxation, self._baseline, length, weight)
+        cuts = CheckedRelaxation(inside.hooks.name, inside.symbols.size, relaxation, length)
+        # In this unit, all the prefixes' parameters have about equal curvature.
+        return Part(cuts, RoundOff(length, self._baseline), weight, unit=1 / math.sqrt(weight))
 
 
-class _MixedCuts(Relaxation):
+class _MixedCuts(Derived):
     """Convex combinations of some cuts. The parameters are their shares, before normalising."""
 
     smooth, excludes_baseline, steps = True, True, 160
+    needs = (Property.MONOTONE, Property.SUBMODULAR)
 
     def __init__(self, constants: Floats, weights: Floats, length: int) -> None:
         self._constants, self._weights = constants, weights

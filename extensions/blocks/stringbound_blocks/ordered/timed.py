@@ -21,8 +21,9 @@ from stringbound.errors import StringboundError
 from stringbound.hookspecs import hookimpl
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound.result import Result
-from stringbound_blocks.ordered.prefixes import Cut, PrefixBound, PrefixBounds, PrefixSum
+from stringbound_blocks.ordered.prefixes import PrefixBounds, PrefixSum, nonzero
 from stringbound_blocks.ordered.unfolding import Unfolding, over_time
+from stringbound_blocks.sums import Cut, Part
 from stringbound_constraints import Budget, amounts_of, most_that_fit, sums_by
 from stringbound_descriptions import Report
 from stringbound_solvers import Relaxation
@@ -105,20 +106,20 @@ class Timed(Unfolding):
         left = self.deadline - began
         finished = self.finishing(fixed + string)[-len(string) :] - began
         prefixes = PrefixBounds(self.inside, fixed, string)
-        terms, intervals, saturated = [], [], 0.0
+        parts, intervals, saturated = [], [], 0.0
         for early, late in itertools.pairwise(self._grid(left)):
             if prefixes.is_saturated(int(finished[: len(string)].searchsorted(early, "right"))):
                 saturated = prefixes.ceiling * (left - early) / self.deadline
                 break
             picks = max(int(finished.searchsorted((early + late) / 2, "right")), 1)
             most = min(length, most_that_fit(self.times, late * (1 + 1e-9), self.inside.distinct))
-            term = prefixes.term(picks, max(int(most), 1), (late - early) / self.deadline)
-            if term is None:
+            part = prefixes.part(picks, max(int(most), 1), (late - early) / self.deadline)
+            if part is None:
                 return None
-            terms.append(term)
+            parts.append(part)
             intervals.append((early, late))
         slack = sum_error(len(fixed) + length + 8, self.deadline)
-        return _IntervalCuts(terms, saturated, self.times, np.reshape(intervals, (-1, 2)), slack)
+        return _IntervalCuts(parts, saturated, self.times, np.reshape(intervals, (-1, 2)), slack)
 
     def _grid(self, left: float) -> list[float]:
         """Return the ends of the intervals. Before the first, nothing has finished."""
@@ -134,19 +135,18 @@ class _IntervalCuts(PrefixSum):
     """The parameters are those of the prefixes, and then each interval's multiplier of time."""
 
     def __init__(
-        self, terms: list[PrefixBound], saturated: float, times: Floats, ends: Floats, slack: float
+        self, parts: list[Part], saturated: float, times: Floats, ends: Floats, slack: float
     ) -> None:
-        super().__init__(terms, saturated)
+        super().__init__(parts, len(times), saturated)
         early, late = ends.T[:, :, None]
         self._times, self._middles = times, ends.mean(axis=1) + slack
-        self._shares = np.array([term.weight for term in terms])
         # A symbol counts only for the part of an interval in which it could have finished.
         self._present = ((late + slack - times) / (late - early)).clip(0, 1)
-        self._taken, self.roundings = np.zeros_like(self._present), len(terms) + 16
-        starts = np.reshape([self._first(at) for at in range(len(terms))], (-1, 4))
+        self._taken, self.roundings = np.zeros_like(self._present), len(parts) + 16
+        starts = np.reshape([self._first(at) for at in range(len(parts))], (-1, 4))
         multipliers, highest, self._units, self._temperatures = starts.T
         self.start = np.append(self.start, multipliers / self._units)
-        self.low = np.append(self.low, np.zeros(len(terms)))
+        self.low = np.append(self.low, np.zeros(len(parts)))
         self.high = np.append(self.high, highest / self._units)
 
     def _first(self, at: int) -> tuple[float, float, float, float]:
@@ -154,14 +154,14 @@ class _IntervalCuts(PrefixSum):
 
         The first multiplier is the gain per time of the last symbol that fits.
         """
-        term, middle = self.terms[at], self._middles[at]
-        constant, weights = term.cut(term.start, rough=True)
+        part, middle = self.parts[at], self._middles[at]
+        constant, weights = part.cut(start := part.box[0], rough=True)
         weights, times = weights.clip(0) * (self._present[at] > 0), self._times.clip(1e-6 * middle)
         order = np.argsort(-weights / times, kind="stable")
         fit = int(times[order].cumsum().searchsorted(middle))
         last, size = order[min(fit, len(order) - 1)], max(abs(constant), weights.max()) or 1.0
         one = np.eye(1, len(times), last)[0]
-        change = term.slope(term.start, one) - term.slope(term.start, 0 * one)
+        change = part.slope(start, *nonzero(one)) - part.slope(start, *nonzero(0 * one))
         sensitivity = float(np.linalg.norm(change))
         return (
             weights[last] / times[last] if fit < len(order) else 0.0,
@@ -170,9 +170,9 @@ class _IntervalCuts(PrefixSum):
             _TEMPERATURE * max(weights[last], 1e-4 * size),
         )
 
-    def combine(self, parameters: Floats, cuts: list[Cut], rough: bool) -> Cut:
-        multipliers = parameters[len(parameters) - len(cuts) :] * self._units
-        weights = np.reshape([cut[1] for cut in cuts], self._present.shape)
+    def cut(self, parameters: Floats, rough: bool = False) -> Cut:
+        constants, weights = self.each_cut(parameters, rough)
+        multipliers = parameters[len(parameters) - len(self.parts) :] * self._units
         net = weights - multipliers[:, None] * self._times
         temperatures = self._temperatures[:, None]
         if rough and self.smooth:
@@ -181,18 +181,14 @@ class _IntervalCuts(PrefixSum):
         else:
             gains = (net + sum_error(4, np.abs(weights))).clip(0)
             self._taken = self._present * (net > 0)
-        constants = np.array([cut[0] for cut in cuts])
         paid = multipliers * self._middles
-        size = self.saturated + float(self._shares @ (np.abs(constants) + paid))
-        constant = self.saturated + float(self._shares @ (constants + paid))
-        error = sum_error(4 * len(cuts) + 64, size)
-        return constant + error, self._shares @ (self._present * gains)
+        size = self.saturated + float(self.factors @ (np.abs(constants) + paid))
+        constant = self.saturated + float(self.factors @ (constants + paid))
+        error = sum_error(4 * len(self.parts) + 64, size)
+        return constant + error, self.factors @ (self._present * gains)
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         used = self._taken * sums_by(indices, counts, len(self._times))
-        slope = np.zeros(len(parameters))
-        for term, part, row in zip(self.terms, self.parts, used, strict=True):
-            slope[part] = term.weight * term.slope(parameters[part], row)
-        by_multiplier = self._shares * (self._middles - used @ self._times) * self._units
-        slope[len(slope) - len(by_multiplier) :] = by_multiplier
-        return slope
+        by_multiplier = self.factors * (self._middles - used @ self._times) * self._units
+        own = self.each_slope(parameters, self.factors, map(nonzero, used))
+        return np.append(own, by_multiplier)

@@ -17,7 +17,7 @@ from stringbound import registry
 from stringbound.constraints import Constraint
 from stringbound.errors import StringboundError
 from stringbound.evaluation import Objective
-from stringbound.hooks import Hooks
+from stringbound.hooks import Expected, Hooks, instance_of
 from stringbound.hookspecs import Property, hookimpl
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, String, sum_error
@@ -26,14 +26,11 @@ from stringbound.result import Result
 from stringbound_blocks.block import construction_around
 from stringbound_blocks.models import doubts_of
 from stringbound_cluster import ask_input_files, store_of
-from stringbound_constraints import Existing, ask_default_costs, user_symbols_of
+from stringbound_constraints import Existing, user_symbols_of
 from stringbound_descriptions import (
     Cost,
     Report,
     ask_construction,
-    ask_draw_result,
-    ask_held_out,
-    ask_symbol_noun,
     refuse_if_unsupported,
     report_on,
     with_unit,
@@ -41,7 +38,6 @@ from stringbound_descriptions import (
 from stringbound_solvers import (
     Gains,
     OrderGains,
-    ask_default_evaluations,
     ask_objective_ceiling,
     call_if_present,
     number_if_present,
@@ -72,6 +68,10 @@ class Inside:
         vars(twin).update(vars(self), _values={})
         return twin
 
+    def ask(self, hook: str, **arguments: object) -> Any:
+        """Return the first answer to a hook, unchecked: the run checks what is passed on."""
+        return self.hooks.first(hook, Expected("an answer", instance_of(object)), **arguments)
+
     def value(self, string: Sequence[int]) -> float:
         key = tuple(sorted(string) if Property.SET_FUNCTION in self.declared else string)
         if (value := self._values.get(key)) is None:
@@ -94,6 +94,16 @@ class Inside:
         for index in string:
             state.push(index)
         return state
+
+
+def _forwarded(name: str) -> Callable[[Any], Any]:
+    """Return a hook with no arguments, which the problem inside answers."""
+
+    def hook(self: Any) -> Any:
+        """Return the answer of the problem inside."""
+        return self.inside.ask(name)
+
+    return hookimpl(hook)
 
 
 class Unfolding(Wrapper):
@@ -241,46 +251,23 @@ class Unfolding(Wrapper):
         """Return the questions that cannot be asked, each with the reason."""
         return {"target": "phases or a deadline already say how many to pick"}
 
-    @hookimpl
-    def default_costs(self) -> Any:
-        """Return the costs of the problem inside."""
-        return ask_default_costs(self.inside.hooks)
-
-    @hookimpl
-    def default_evaluations(self) -> int | None:
-        """Return the allowance of the problem inside."""
-        return ask_default_evaluations(self.inside.hooks)
+    default_costs = _forwarded("default_costs")
+    default_evaluations = _forwarded("default_evaluations")
+    symbol_parts = _forwarded("symbol_parts")
+    symbol_positions = _forwarded("symbol_positions")
+    symbol_noun = _forwarded("symbol_noun")
+    coordinate_system = _forwarded("coordinate_system")
 
     @hookimpl
     def held_out(self) -> Wrapper | None:
         """Return the same on the fresh samples of the problem inside, if it has any."""
-        fresh = ask_held_out(self.inside.hooks)
+        fresh = self.inside.ask("held_out")
         return None if fresh is None else self.around(fresh)
 
     @hookimpl
-    def symbol_parts(self) -> list[str] | None:
-        """Return the names of the symbols' parts of the problem inside."""
-        return list(self.inside.symbols.part_names) or None
-
-    @hookimpl
-    def locate_points(self, points: Floats) -> Indices | None:
+    def locate_points(self, points: Floats) -> Any:
         """Return the symbols that the problem inside finds at these points."""
-        return self.inside.symbols.locate(points)
-
-    @hookimpl
-    def symbol_positions(self) -> Floats | None:
-        """Return the symbols' positions of the problem inside."""
-        return self.inside.symbols.stated_positions()
-
-    @hookimpl
-    def coordinate_system(self) -> Any:
-        """Return the coordinate system of the problem inside."""
-        return self.inside.symbols.coordinate_system()
-
-    @hookimpl
-    def symbol_noun(self) -> str | None:
-        """Return what the problem inside calls a symbol."""
-        return ask_symbol_noun(self.inside.hooks)
+        return self.inside.ask("locate_points", points=points)
 
     @hookimpl
     def input_files(self) -> list[str]:
@@ -290,7 +277,7 @@ class Unfolding(Wrapper):
     @hookimpl
     def draw_result(self, result: Result, figure: Any) -> None:
         """Let the problem inside draw the result."""
-        ask_draw_result(self.inside.hooks, result, figure)
+        self.inside.ask("draw_result", result=result, figure=figure)
 
     @hookimpl
     def describe_result(self, result: Result) -> Report:

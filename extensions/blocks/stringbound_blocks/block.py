@@ -5,9 +5,9 @@ from __future__ import annotations
 import abc
 import copy
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from stringbound.constraints import Constraint, Distinct
 from stringbound.hookspecs import Property, hookimpl
 from stringbound.numerics import Indices, String
 from stringbound_solvers import Gains, Relaxation
+
+_State = TypeVar("_State", bound=Gains)
 
 #: The properties that say that gains fall.
 DIMINISHING = (Property.SUBMODULAR, Property.INCREMENTS_BELOW_SINGLETONS)
@@ -30,6 +32,13 @@ def construction_around(objective: object, inner: str | None) -> str | None:
     """Return a name such as "Staged(Detection)", if both formulas are ours."""
     outer = built_in_name(objective)
     return outer and inner and f"{outer}({inner})"
+
+
+def pushed(state: _State, indices: Iterable[int]) -> _State:
+    """Return a state, once these symbols have been pushed."""
+    for index in indices:
+        state.push(index)
+    return state
 
 
 class Block(abc.ABC):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stringbound.numerics import EPSILON, Floats, Indices, String, sum_error
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, pushed
 from stringbound_blocks.matrices import as_array, checked_kernel, refuse_lost_digits, whiten
 from stringbound_blocks.rows import Names, read_rows
 from stringbound_solvers import Gains, Relaxation
@@ -144,9 +144,7 @@ class Vectors:
         return _SquareRootGains(self)
 
     def projection(self, fixed: String, string: String, length: int) -> _Projection:
-        state = self.state()
-        for index in fixed:
-            state.push(index)
+        state = pushed(self.state(), fixed)
         error = self.error(len(fixed), state.squares)
         height, width = self.rows.shape
         return _Projection(self.rows @ state.factor, np.zeros(height), width, error)
@@ -257,9 +255,7 @@ class Kernel:
 
         Each pivot has a little noise, which keeps the residual semidefinite in spite of rounding.
         """
-        state, size = self.state(), len(self.squares)
-        for index in fixed:
-            state.push(index)
+        state, size = pushed(self.state(), fixed), len(self.squares)
         width = min(max(3 * length, 96), size, max(math.isqrt(int(_PROJECTION_WORK / size)), 16))
         count = len(fixed) + width + length
         change = self.backward_error(count, count * self._largest)

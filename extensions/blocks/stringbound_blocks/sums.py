@@ -28,7 +28,7 @@ from stringbound.numerics import (
     sum_error,
 )
 from stringbound.result import Result
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, pushed
 from stringbound_blocks.linear import Constant
 from stringbound_descriptions import Report
 from stringbound_solvers import (
@@ -56,7 +56,7 @@ class Term(NamedTuple):
         """Return the block's own indices for some of the sum's."""
         return indices if self.places is None else self.places[indices]
 
-    def own_string(self, string: String) -> String:
+    def own_string(self, string: Sequence[int]) -> String:
         return tuple(self.own(np.array(string, np.intp)).tolist())
 
     def value(self, indices: Any) -> float:
@@ -272,9 +272,7 @@ class SumGains(Gains):
         self._credits = []  # The error has what it needs, and a long search would pile up more.
         for at, (term, state) in enumerate(self._parts):
             if not state.remove(int(term.own(index))):
-                self._parts[at] = term, (fresh := term.block.state())
-                for kept in self._string:
-                    fresh.push(int(term.own(kept)))
+                self._parts[at] = term, pushed(term.block.state(), term.own_string(self._string))
         return True
 
     def fork(self) -> Gains | None:

@@ -12,7 +12,7 @@ from stringbound.constraints import Constraint, Distinct
 from stringbound.errors import StringboundError
 from stringbound.hookspecs import Property, hookimpl
 from stringbound.numerics import Floats, Indices, String
-from stringbound_blocks.block import DIMINISHING, Block, construction_around
+from stringbound_blocks.block import DIMINISHING, Block, construction_around, pushed
 from stringbound_constraints import OwnLength
 from stringbound_solvers import Gains, OrderGains, Relaxation, work_of_gains
 
@@ -236,39 +236,31 @@ class _Ratings:
         symbols, stages = cells.shape
         self.string: String = (-1,) * stages
         self._held = [-1] * stages
-        self._state = self._holding(self._held)
+        self._state = pushed(block.state(), fixed)
         self.replaced, self.moved = np.zeros((stages, symbols)), np.zeros((stages, stages))
 
     def update(self, string: String, position: int) -> int:
         """Rate the positions that have changed, and this one, and return how many that makes."""
         changed = [at for at, symbol in enumerate(string) if symbol != self.string[at]]
         for at in changed:
-            self._take_out(at)
-            self._put_in(at, string[at])
+            self._hold(at, int(self._cells[string[at], at]))
         self.string, stale = string, {*changed, position}
         for at in stale:
-            self._take_out(at)
+            self._hold(at, -1)
             gains = _gains(self._state, np.append(self._cells[:, at], self._cells[string[at]]))
             changes = gains - gains[string[at]]
             self.replaced[at], self.moved[at] = np.split(changes, [len(self._cells)])
-            self._put_in(at, string[at])
+            self._hold(at, int(self._cells[string[at], at]))
         return len(stale)
 
-    def _take_out(self, at: int) -> None:
-        cell, self._held[at] = self._held[at], -1
-        if cell >= 0 and not self._state.remove(cell):
-            self._state = self._holding(self._held)
-
-    def _put_in(self, at: int, symbol: int) -> None:
-        self._held[at] = cell = int(self._cells[symbol, at])
-        if cell >= 0:
+    def _hold(self, at: int, cell: int) -> None:
+        """Let a position hold another pair, or none for -1."""
+        before, self._held[at] = self._held[at], cell
+        if before >= 0 and not self._state.remove(before):
+            cells = [one for one in (*self._fixed, *self._held) if one >= 0]
+            self._state = pushed(self._block.state(), cells)
+        elif cell >= 0:
             self._state.push(cell)
-
-    def _holding(self, cells: list[int]) -> Gains:
-        state = self._block.state()
-        for cell in (*self._fixed, *(cell for cell in cells if cell >= 0)):
-            state.push(cell)
-        return state
 
 
 def _gains(state: Gains, cells: Indices) -> Floats:

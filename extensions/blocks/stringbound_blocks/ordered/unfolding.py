@@ -23,7 +23,7 @@ from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound.registry import Wrapper
 from stringbound.result import Result
-from stringbound_blocks.block import construction_around
+from stringbound_blocks.block import construction_around, pushed
 from stringbound_blocks.models import doubts_of
 from stringbound_cluster import ask_input_files, store_of
 from stringbound_constraints import Existing, user_symbols_of
@@ -88,12 +88,8 @@ class Inside:
                 store.write(key, value)
         return value
 
-    def state_at(self, string: Iterable[int]) -> Gains:
-        state: Gains | None = self.hooks.gain_state()
-        assert state is not None
-        for index in string:
-            state.push(index)
-        return state
+    def state_at(self, string: Iterable[int]) -> Any:
+        return pushed(self.hooks.gain_state(), string)
 
 
 def _forwarded(name: str) -> Callable[[Any], Any]:

@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Set
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -39,7 +39,8 @@ class Rows:
                 raise StringboundError(f"The {name} leave out the column {column!r}.")
             given = [labelled[column] for column in self.columns]
         if (values := _floats(1.0 if given is None else given)) is None:
-            raise self._no_number(given, name)
+            vague = f"The {name} must be a number for each column, not {given!r:.40}."
+            raise _bad_cell(name, given, self.columns) or StringboundError(vague)
         if values.ndim == 0:
             values = np.full(len(self.columns), values)
         if values.ndim == 2 and 1 in values.shape:  # As the sum of a sparse matrix is.
@@ -52,12 +53,6 @@ class Rows:
                 f"{name}, column {self.columns[at]!r}: {values[at]:g} is not a number of 0 or more."
             )
         return values
-
-    def _no_number(self, given: Any, name: str) -> StringboundError:
-        for column, cell in zip(self.columns, given if _is_row(given) else (), strict=False):
-            if _floats(cell) is None:
-                return StringboundError(f"{name}, column {column!r}: {cell!r:.40} is not a number.")
-        return StringboundError(f"The {name} must be a number for each column, not {given!r:.40}.")
 
     def refuse_huge(self, name: str) -> None:
         """Refuse a cell so large that a sum of cells, or of their squares, might overflow."""
@@ -83,8 +78,9 @@ def read_rows(
     data, labels, columns = _unlabelled(data, name, named)
     if symbols is not None:
         labels = _listed(symbols)
-    is_sparse = hasattr(data, "tocsr")
-    matrix = _sparse(data, name) if is_sparse else _numbers(data, name, labels, columns)
+    matrix = _sparse(data, name) if hasattr(data, "tocsr") else _floats(data)
+    if matrix is None:
+        raise _no_numbers(data, name, labels, columns)
     if matrix.ndim == 1:
         matrix = matrix.reshape(-1, 1)
     if matrix.ndim != 2 or not matrix.shape[0]:
@@ -112,28 +108,25 @@ def _unlabelled(data: Any, name: str, more: Sequence[Hashable]) -> tuple[Any, _L
     labels = None
     if hasattr(data, "items"):
         labels, data = _listed(data.keys()), [row for _, row in data.items()]
-    if isinstance(data, list | tuple) and data and all(hasattr(row, "items") for row in data):
-        matrix, columns = _from_mappings([dict(row.items()) for row in data], name, labels, more)
-        return matrix, labels, columns
-    return data, labels, None
-
-
-def _from_mappings(
-    rows: list[dict[Hashable, Any]], name: str, labels: _Labels, more: Sequence[Hashable]
-) -> tuple[Any, list[Hashable]]:
-    """Return a sparse matrix and its columns, which are the rows' keys and any `more`."""
-    from scipy.sparse import csr_array
-
-    places: dict[Hashable, int] = {}
-    indices = [places.setdefault(column, len(places)) for row in rows for column in row]
-    for column in more:
-        places.setdefault(column, len(places))
+    if not (isinstance(data, list | tuple) and data and all(hasattr(row, "items") for row in data)):
+        return data, labels, None
+    rows = [dict(row.items()) for row in data]
     values = _floats([value for row in rows for value in row.values()])
     if values is None or values.ndim != 1:
-        raise _bad_cell(name, labels, (row.items() for row in rows))
-    starts = np.cumsum([0, *map(len, rows)])
-    matrix = csr_array((values, np.array(indices, np.intp), starts), (len(rows), len(places)))
-    return matrix, list(places)
+        raise _no_numbers(rows, name, labels, None)
+    columns = list(dict.fromkeys(itertools.chain(*rows, more)))
+    return _from_keys(rows, columns, values), labels, columns
+
+
+def _from_keys(
+    rows: Sequence[Collection[Hashable]], columns: Sequence[Hashable], values: Floats
+) -> Any:
+    """Return the sparse matrix whose rows have these values, in turn, in the columns they name."""
+    from scipy.sparse import csr_array
+
+    places = {column: place for place, column in enumerate(columns)}
+    indices = np.fromiter(map(places.__getitem__, itertools.chain.from_iterable(rows)), np.intp)
+    return csr_array((values, indices, np.cumsum([0, *map(len, rows)])), (len(rows), len(columns)))
 
 
 def _floats(data: Any) -> Floats | None:
@@ -149,46 +142,38 @@ def _floats(data: Any) -> Floats | None:
     return np.where(data.mask, np.nan, values) if is_masked else values
 
 
-def _numbers(data: Any, name: str, labels: _Labels, columns: _Labels) -> Floats:
-    if (values := _floats(data)) is not None:
-        return values
-    if not _is_row(data):
-        raise StringboundError(
-            f"The {name} must be an array, a sparse matrix, a data frame or a mapping, "
-            f"not {data!r:.40}."
-        )
-    rows = [row if _is_row(row) else [row] for row in data]
-    for at, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            raise StringboundError(
-                f"{name}, row {_label(labels, at)!r}: its length is {len(row):,}, "
+def _no_numbers(data: Any, name: str, labels: _Labels, columns: _Labels) -> StringboundError:
+    """Return an error that names the first row of another length, or cell that is no number."""
+    given = data if _is_row(data) else ()
+    rows = [row if _is_row(row) or isinstance(row, dict) else [row] for row in given]
+    for label, row in zip(labels or itertools.count(), rows, strict=False):
+        if not isinstance(row, dict) and len(row) != len(rows[0]):
+            return StringboundError(
+                f"{name}, row {label!r}: its length is {len(row):,}, "
                 f"but the first row's is {len(rows[0]):,}."
             )
-    cells = (((_label(columns, at), cell) for at, cell in enumerate(row)) for row in rows)
-    raise _bad_cell(name, labels, cells)
+        if error := _bad_cell(f"{name}, row {label!r}", row, columns):
+            return error
+    return StringboundError(
+        f"The {name} must be an array, a sparse matrix, a data frame or a mapping, "
+        f"not {data!r:.40}."
+    )
 
 
 def _is_row(item: Any) -> bool:
     return isinstance(item, list | tuple) or bool(getattr(item, "ndim", 0))
 
 
-def _label(labels: _Labels, at: int) -> Hashable:
-    return labels[at] if labels is not None and at < len(labels) else at
-
-
-def _bad_cell(
-    name: str, labels: _Labels, rows: Iterable[Iterable[tuple[Hashable, Any]]]
-) -> StringboundError:
-    """Return an error that names the first cell that is no number."""
-    for at, row in enumerate(rows):
-        for column, cell in row:
-            if (number := _floats(cell)) is None or number.ndim:
-                shown = cell.item() if isinstance(cell, np.generic) else cell
-                return StringboundError(
-                    f"{name}, row {_label(labels, at)!r}, column {column!r}: "
-                    f"{shown!r:.40} is not a real number."
-                )
-    return StringboundError(f"The {name} must be numbers, in rows of one length.")
+def _bad_cell(where: str, row: Any, columns: _Labels) -> StringboundError | None:
+    """Return an error that names a row's first cell that is no number, if it has one."""
+    cells = zip(columns or itertools.count(), row if _is_row(row) else (), strict=False)
+    for column, cell in row.items() if isinstance(row, dict) else cells:
+        if (number := _floats(cell)) is None or number.ndim:
+            shown = cell.item() if isinstance(cell, np.generic) else cell
+            return StringboundError(
+                f"{where}, column {column!r}: {shown!r:.40} is not a real number."
+            )
+    return None
 
 
 def _sparse(data: Any, name: str) -> Any:
@@ -253,8 +238,6 @@ def read_sets(sets: Any, weights: Any, symbols: Names) -> Rows:
     given = [row for _, row in sets.items()]
     if all(isinstance(row, Mapping) for row in given) or _are_indicators(given):
         return read_rows(sets, "sets", symbols, most=1.0, by_column=[weights])
-    from scipy.sparse import csr_array
-
     members = [_elements(symbol, row) for symbol, row in sets.items()]
     elements = set().union(*members)
     for missing in (one for one in elements if isinstance(one, float) and math.isnan(one)):
@@ -262,10 +245,7 @@ def read_sets(sets: Any, weights: Any, symbols: Names) -> Rows:
         symbol = next(symbol for symbol, row in rows if missing in row)
         raise StringboundError(f"sets, row {symbol!r}: an element is missing (NaN).")
     columns = _columns(elements, weights)
-    places = {element: place for place, element in enumerate(columns)}
-    near = np.fromiter(map(places.__getitem__, itertools.chain.from_iterable(members)), np.intp)
-    starts = np.cumsum([0, *map(len, members)])
-    matrix = csr_array((np.ones(len(near)), near, starts), (len(members), len(columns)))
+    matrix = _from_keys(members, columns, np.ones(sum(map(len, members))))
     names = list(sets.keys()) if symbols is None else symbols
     return attrs.evolve(read_rows(matrix, "sets", names), columns=columns)
 

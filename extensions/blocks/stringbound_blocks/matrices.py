@@ -32,11 +32,7 @@ def whiten(rows: Rows, prior: Any) -> tuple[Any, float]:
         return (scaled if isinstance(scaled, np.ndarray) else scaled.tocsr()), 0.0
     given = read_rows(prior, "prior", least=-math.inf)
     matrix = as_array(_symmetric(given, "prior"))
-    if len(matrix) != len(rows.columns):
-        raise StringboundError(
-            f"The prior has {len(matrix):,} rows, for vectors of length {len(rows.columns):,}."
-        )
-    order = label_order(given.symbols, rows.columns, "The prior has no row for the column {!r}.")
+    order = label_order("prior", given.symbols, rows.columns, ("row", "column of the vectors"))
     matrix = matrix[np.ix_(order, order)]
     sizes = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
     values, axes = np.linalg.eigh(matrix / np.outer(sizes, sizes))
@@ -105,30 +101,32 @@ def read_symmetric(
     return names, _symmetric(rows, name)
 
 
-def label_order(labels: Sequence[Hashable], wanted: Sequence[Hashable], lacking: str) -> list[int]:
+def label_order(
+    name: str, labels: Sequence[Hashable], wanted: Sequence[Hashable], kinds: tuple[str, str]
+) -> list[int]:
     """Return where each wanted label is. Without labels on both sides, the order is kept."""
-    plain = list(range(len(wanted)))
+    (ours, theirs), plain = kinds, list(range(len(wanted)))
+    if len(labels) != len(wanted):
+        raise StringboundError(
+            f"{name}: it needs a {ours} for each {theirs}, so {len(wanted):,}, not {len(labels):,}."
+        )
     if plain in (list(labels), list(wanted)) and set(labels) != set(wanted):
         return plain
     places = {label: at for at, label in enumerate(labels)}
     if missing := [label for label in wanted if label not in places]:
-        raise StringboundError(lacking.format(missing[0]))
+        raise StringboundError(f"{name}: there is no {ours} for {missing[0]!r}, a {theirs}.")
     return [places[label] for label in wanted]
 
 
 def _symmetric(rows: Rows, name: str) -> Any:
     """Return a new, exactly symmetric matrix, with its columns in the order of its rows."""
-    matrix, (height, width) = rows.matrix, rows.matrix.shape
-    if height != width:
-        raise StringboundError(f"The {name} must be square, not {height:,} by {width:,}.")
+    matrix = rows.matrix
     # A file's header is text, even where its first column is read as numbers.
-    texts = [str(label) for label in rows.columns] == [str(label) for label in rows.symbols]
-    if not texts:
-        lacking = f"{name}: there is no column for the row {{!r}}."
-        matrix = matrix[:, label_order(rows.columns, rows.symbols, lacking)]
-    mean, skew = _mirrored(matrix)
-    if skew and skew > _ASYMMETRY * matrix.max():
-        row, column = divmod(int((matrix.T - matrix).argmax()), width)
+    if [str(label) for label in rows.columns] != [str(label) for label in rows.symbols]:
+        matrix = matrix[:, label_order(name, rows.columns, rows.symbols, ("column", "row"))]
+    mean, asymmetry = _mirrored(matrix)
+    if asymmetry and asymmetry > _ASYMMETRY * matrix.max():
+        row, column = divmod(int((matrix.T - matrix).argmax()), len(rows.symbols))
         raise StringboundError(
             f"{name}, row {rows.symbols[row]!r}, column {rows.symbols[column]!r}: "
             f"{matrix[row, column]:g} differs from the {matrix[column, row]:g} across the "
@@ -141,15 +139,18 @@ def _mirrored(matrix: Any) -> tuple[Any, float]:
     """Return the mean of a matrix and its transpose, and their largest difference."""
     if not isinstance(matrix, np.ndarray):
         return ((matrix + matrix.T) / 2).tocsr(), float((matrix - matrix.T).max())
-    mean, skew = np.empty(matrix.shape), 0.0
+    mean, asymmetry = np.empty(matrix.shape), 0.0
     # Reading across an array's memory is quick only tile by tile.
     tiles = [slice(first, first + _TILE) for first in range(0, len(matrix), _TILE)]
     for down, across in itertools.combinations_with_replacement(tiles, 2):
         tile, mirror = matrix[down, across], matrix[across, down].T
         if not np.array_equal(tile, mirror):
-            skew, tile = max(skew, float(np.abs(tile - mirror).max())), (tile + mirror) / 2
+            asymmetry, tile = (
+                max(asymmetry, float(np.abs(tile - mirror).max())),
+                (tile + mirror) / 2,
+            )
         mean[down, across], mean[across, down] = tile, tile.T
-    return mean, skew
+    return mean, asymmetry
 
 
 def failing_row(matrix: Any, shift: float) -> int:

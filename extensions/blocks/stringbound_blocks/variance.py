@@ -117,7 +117,9 @@ class Variance(Block):
         if not (wanted := response.matrix).any():
             raise StringboundError("y is constant, so there is nothing to explain.")
         if not any(isinstance(rows.symbols, range) for rows in (features, response)):
-            wanted = wanted[label_order(response.symbols, features.symbols, "y has no row {!r}.")]
+            wanted = wanted[
+                label_order("y", response.symbols, features.symbols, ("row", "row of X"))
+            ]
         names = features.columns if symbols is None else symbols
         rows = read_rows(features.matrix.T, "columns of X", names, least=-math.inf)
         design = _on_principal_axes(rows.matrix / math.sqrt(ridge), wanted, samples * EPSILON)
@@ -169,13 +171,8 @@ def _targets(given: Any, vectors: Rows) -> Any:
 
         return eye_array(len(vectors.columns), format="csc")
     rows = _read(given, "targets")
-    if len(rows.symbols) != len(vectors.columns):
-        raise StringboundError(
-            f"The targets have {len(rows.symbols):,} rows, for vectors of length "
-            f"{len(vectors.columns):,}. Each target is a column."
-        )
-    lacking = "The targets have no row for the column {!r}."
-    return rows.matrix[label_order(rows.symbols, vectors.columns, lacking)]
+    kinds = ("row", "column of the vectors")
+    return rows.matrix[label_order("targets", rows.symbols, vectors.columns, kinds)]
 
 
 def _read_samples(data: Any, name: str) -> Rows:

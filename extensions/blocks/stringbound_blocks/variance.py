@@ -61,13 +61,14 @@ class Variance(Block):
     ) -> None:
         rows = _read(vectors, "vectors", symbols)
         super().__init__(rows.symbols)
-        whitened, skew = whiten(rows, prior)
+        whitened, prior_error = whiten(rows, prior)
         wanted = whiten(attrs.evolve(rows, matrix=_targets(targets, rows).T), prior)[0].T
         squares = (whitened * whitened).sum(axis=1)
         refuse_lost_digits("vectors", rows.symbols, squares, _MOST_SQUARED)
-        # This is the rounding of whitening, and the prior's error as it shows in short vectors.
-        doubt = len(rows.columns) * math.sqrt(skew * EPSILON) + skew / max(squares.max(), 1) ** 0.5
-        self._design = _on_principal_axes(_dense(whitened), wanted, doubt, skew)
+        # The vectors are off by the rounding of whitening, and by the prior's error if short.
+        rounding = len(rows.columns) * math.sqrt(prior_error * EPSILON)
+        error = rounding + prior_error / max(squares.max(), 1) ** 0.5
+        self._design = _on_principal_axes(_dense(whitened), wanted, error, prior_error)
 
     @classmethod
     def from_kernel(cls, kernel: Any, noise: float = 1, *, symbols: Names = None) -> Self:
@@ -87,11 +88,11 @@ class Variance(Block):
         values, axes = np.linalg.eigh(matrix := _dense(matrix))
         kept, largest = values >= EPSILON * values[-1], max(matrix.diagonal().max(), 1e-300)
         rows = axes[:, kept] * np.sqrt(values[kept])
-        slack = np.abs(matrix - rows @ rows.T).max() + (kept.sum() + 2) * EPSILON * largest
-        doubt = slack / largest * math.sqrt(len(names)) + 4 * len(names) * EPSILON
+        kernel_error = np.abs(matrix - rows @ rows.T).max() + (kept.sum() + 2) * EPSILON * largest
+        error = kernel_error / largest * math.sqrt(len(names)) + 4 * len(names) * EPSILON
         wanted = np.diag(np.sqrt(float(noise) * values[kept]))
         scale = math.sqrt(float(noise) * np.abs(values).sum())
-        return cls._of(names, _Design(rows, wanted, scale, doubt, slack))
+        return cls._of(names, _Design(rows, wanted, scale, error, kernel_error))
 
     @classmethod
     def from_regression(cls, X: Any, y: Any, ridge: float, *, symbols: Names = None) -> Self:
@@ -122,7 +123,7 @@ class Variance(Block):
             ]
         names = features.columns if symbols is None else symbols
         rows = read_rows(features.matrix.T, "columns of X", names, least=-math.inf)
-        design = _on_principal_axes(rows.matrix / math.sqrt(ridge), wanted, samples * EPSILON)
+        design = _on_principal_axes(rows.matrix / math.sqrt(ridge), wanted, samples * EPSILON, 0.0)
         return cls._of(rows.symbols, design)
 
     @classmethod
@@ -138,7 +139,8 @@ class Variance(Block):
 
     def ceiling(self) -> float:
         """Return the prior variance."""
-        return (self._design.scale * (1 + self._design.doubt + self._design.skew)) ** 2
+        design = self._design
+        return (design.scale * (1 + design.relative_error + design.prior_error)) ** 2
 
     def state(self) -> Gains:
         return _PosteriorGains(self._design)
@@ -189,14 +191,14 @@ def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
 
-def _on_principal_axes(rows: Floats, targets: Any, doubt: float, skew: float = 0.0) -> _Design:
+def _on_principal_axes(rows: Floats, targets: Any, error: float, prior_error: float) -> _Design:
     """Turn the vectors to their principal axes, which leaves no more coordinates than vectors."""
     if not (scale := math.sqrt((targets * targets).sum())) < 1e140:
         raise StringboundError("The prior variance is too large. Scale the prior or the targets.")
     axes = np.linalg.svd(rows, full_matrices=False)[2].T
-    doubt += sum_error(len(axes) + targets.shape[1] + 16, math.sqrt(axes.shape[1]))
+    error += sum_error(len(axes) + targets.shape[1] + 16, math.sqrt(axes.shape[1]))
     fewer_targets = np.asarray(np.linalg.qr(targets.T @ axes, mode="r")).T
-    return _Design(rows @ axes, fewer_targets, scale, doubt, skew=skew)
+    return _Design(rows @ axes, fewer_targets, scale, error, prior_error=prior_error)
 
 
 class _Fit(NamedTuple):
@@ -219,10 +221,10 @@ class _Design:
     #: The norm of the targets, whose square is the prior variance.
     scale: float
     #: The error of a vector as a share of the longest, and of the targets as a share of `scale`.
-    doubt: float
+    relative_error: float
     #: The error of an inner product of two vectors, and the relative error of the prior.
-    slack: float = 0.0
-    skew: float = 0.0
+    kernel_error: float = 0.0
+    prior_error: float = 0.0
 
     def __attrs_post_init__(self) -> None:
         self.covariances = self.rows @ self.targets
@@ -235,11 +237,12 @@ class _Design:
 
     def errors(self, count: int) -> tuple[float, float]:
         """Return the relative error of `count` vectors, and the error of their inner products."""
-        if count * self.slack > 0.25:
+        if count * self.kernel_error > 0.25:
             raise StringboundError(
                 "The noise is so small that the kernel's rounding would swamp it. Raise the noise."
             )
-        return self.doubt + 4 * (count + len(self.targets) + 4) * EPSILON, count * self.slack
+        rounding = 4 * (count + len(self.targets) + 4) * EPSILON
+        return self.relative_error + rounding, count * self.kernel_error
 
 
 class _PosteriorGains(Gains):
@@ -271,10 +274,11 @@ class _PosteriorGains(Gains):
         pulls = fit.sizes * fit.shares
         added = np.sqrt(squares) / (1 + variances) * np.sqrt(1 + along**2 @ pulls**2)
         residual = np.linalg.norm(pulls[:, None] * fit.targets) + added.max(initial=0.0)
-        share, slack = design.errors(count)
+        share, kernel_error = design.errors(count)
         moved = share * math.sqrt(count) * design.longest * design.scale
-        in_prior = design.skew * (design.scale * min(design.longest, 1.0)) ** 2
-        self.error = float(4 * (moved * (residual + 2 * moved) + slack * residual**2 + in_prior))
+        in_prior = design.prior_error * (design.scale * min(design.longest, 1.0)) ** 2
+        in_kernel = kernel_error * residual**2
+        self.error = float(4 * (moved * (residual + 2 * moved) + in_kernel + in_prior))
         return squares / (1 + variances)
 
     def push(self, index: int) -> None:
@@ -309,7 +313,7 @@ class _RidgeDual(Relaxation):
 
     def __init__(self, design: _Design, fixed: String, length: int) -> None:
         self._design, self._fixed, rows = design, list(fixed), design.rows
-        self._share, self._slack = design.errors(len(fixed) + length)
+        self._share, self._kernel_error = design.errors(len(fixed) + length)
         # On principal axes the information of an even spread is diagonal.
         even = _squares(rows.T) * (length / len(rows)) + _squares(rows[self._fixed].T)
         self._units = 1 / np.sqrt(1 + even)[:, None]
@@ -330,8 +334,8 @@ class _RidgeDual(Relaxation):
         size = float(np.linalg.norm(estimate))
         lengths = np.sqrt(_squares(design.rows @ (design.targets - estimate)))
         lengths += self._share * design.longest * (design.scale + size)
-        weights = lengths**2 / (1 - self._slack)
-        size += design.skew * min(design.longest, 1.0) * (design.scale + 2 * size)
+        weights = lengths**2 / (1 - self._kernel_error)
+        size += design.prior_error * min(design.longest, 1.0) * (design.scale + 2 * size)
         return size**2 * (1 + self._share) + float(weights[self._fixed].sum()), weights
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:

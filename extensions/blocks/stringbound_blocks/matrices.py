@@ -145,10 +145,8 @@ def _mirrored(matrix: Any) -> tuple[Any, float]:
     for down, across in itertools.combinations_with_replacement(tiles, 2):
         tile, mirror = matrix[down, across], matrix[across, down].T
         if not np.array_equal(tile, mirror):
-            asymmetry, tile = (
-                max(asymmetry, float(np.abs(tile - mirror).max())),
-                (tile + mirror) / 2,
-            )
+            asymmetry = max(asymmetry, float(np.abs(tile - mirror).max()))
+            tile = (tile + mirror) / 2
         mean[down, across], mean[across, down] = tile, tile.T
     return mean, asymmetry
 

@@ -220,7 +220,6 @@ class SumGains(Gains):
         self._credits = [at for at, has in enumerate(has_cost) if any(has_cost) and not has]
         #: How much has cancelled between the terms of the string so far.
         self._cancelled = 0.0
-        self._screens = any(state.overestimates(np.arange(0)) is not None for state in states)
         self._string: list[int] = []
 
     @property
@@ -247,13 +246,13 @@ class SumGains(Gains):
         return self._exact(indices)[0]
 
     def overestimates(self, indices: Indices) -> Floats | None:
-        if not self._screens:
+        found = [state.overestimates(term.own(indices)) for term, state in self._parts]
+        if all(estimates is None for estimates in found):
             return None
-
-        def estimate(state: Gains, own: Indices) -> Floats:
-            return state.gains(own) if (found := state.overestimates(own)) is None else found
-
-        parts = (estimate(state, term.own(indices)) for term, state in self._parts)
+        parts = (
+            state.gains(term.own(indices)) if estimates is None else estimates
+            for (term, state), estimates in zip(self._parts, found, strict=True)
+        )
         return self._add(parts, len(indices))[0]
 
     def push(self, index: int) -> None:

@@ -118,9 +118,8 @@ class Variance(Block):
         if not (wanted := response.matrix).any():
             raise StringboundError("y is constant, so there is nothing to explain.")
         if not any(isinstance(rows.symbols, range) for rows in (features, response)):
-            wanted = wanted[
-                label_order("y", response.symbols, features.symbols, ("row", "row of X"))
-            ]
+            order = label_order("y", response.symbols, features.symbols, ("row", "row of X"))
+            wanted = wanted[order]
         names = features.columns if symbols is None else symbols
         rows = read_rows(features.matrix.T, "columns of X", names, least=-math.inf)
         design = _on_principal_axes(rows.matrix / math.sqrt(ridge), wanted, samples * EPSILON, 0.0)

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from stringbound_blocks.detection import Detection as Detection
     from stringbound_blocks.detection import DetectionForm as DetectionForm
     from stringbound_blocks.detection import DetectionState as DetectionState
-    from stringbound_blocks.floors import Floored as Floored
     from stringbound_blocks.linear import Linear as Linear
     from stringbound_blocks.log_det import LogDet as LogDet
     from stringbound_blocks.opening import with_opening_costs as with_opening_costs
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
     from stringbound_blocks.ordered.staged import Staged as Staged
     from stringbound_blocks.ordered.timed import Timed as Timed
     from stringbound_blocks.redundancy import Redundancy as Redundancy
+    from stringbound_blocks.side_runs import Floored as Floored
     from stringbound_blocks.totals import Capped as Capped
     from stringbound_blocks.totals import Concave as Concave
     from stringbound_blocks.variance import Variance as Variance

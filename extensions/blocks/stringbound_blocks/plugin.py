@@ -37,24 +37,24 @@ def plugins_registered(hooks: Hooks) -> None:
 
 @hookimpl
 def stages() -> list[Stage]:
-    from stringbound_blocks.penalty_method import FLOOR
-    from stringbound_blocks.side_runs import TIES
+    from stringbound_blocks.side_runs import FLOOR, TIES
 
     return [FLOOR, TIES]
 
 
 @hookimpl(wrapper=True)
 def make_rules(book: Rulebook) -> Generator[None, Rules, Rules]:
-    from stringbound_blocks.floors import rules_with_floor
+    from stringbound_blocks.side_runs import floor_among, rules_with_floor
 
-    return rules_with_floor((yield), book.constraints, book.fixed)
+    return rules_with_floor((yield), floor_among(book.constraints), book.fixed)
 
 
 @hookimpl(tryfirst=True)
 def first_answer(space: FeasibleSet, effort: Effort) -> String | None:
-    from stringbound_blocks.penalty_method import first_answer, floor_of
+    from stringbound_blocks.side_runs import first_answer, floor_among
 
-    return None if (floor := floor_of(space)) is None else first_answer(space, effort, floor)
+    floor = floor_among(space.constraints)
+    return None if floor is None else first_answer(space, effort, floor)
 
 
 @hookimpl(specname="describe", wrapper=True, tryfirst=True)

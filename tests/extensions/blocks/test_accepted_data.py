@@ -174,6 +174,15 @@ def test_a_sum_repeats_symbols_only_if_asked_to_or_if_all_terms_do():
     assert [sb.run(total, 2).best.value for total in totals] == [12, 20, 20, 12]
 
 
+def test_a_term_whose_cut_is_faulty_is_named():
+    class Faulty(Linear):
+        def cuts(self, fixed, string, length):
+            return Linear([1, 2, 3]).cuts(fixed, string, length)
+
+    with pytest.raises(sb.PluginError, match=r"Faulty: .* a finite weight for each symbol"):
+        sb.run(Concave([1, 4], "sqrt") + Faulty([1, 2]), 1, bounds=["relaxation"])
+
+
 def test_a_cost_ends_the_string_and_gives_up_the_bounds_that_need_monotone():
     result = sb.run(Concave([4, 4, 4], "sqrt") + Linear([-1, -1, -1]), 3)
     assert (len(result.best.string), result.best.value) == (1, 1)

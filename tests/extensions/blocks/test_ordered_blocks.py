@@ -358,3 +358,19 @@ def test_the_dual_finds_its_scale_when_greedy_has_gained_nothing(scale):
     for effort in EFFORTS[1:]:
         result = sb.run(so.Staged(block), constraints=rules, effort=effort)
         assert result.certificate.upper / scale == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("hook", "answer"),
+    [
+        ("default_costs", {"a": 1, "b": 2}),
+        ("default_evaluations", 7),
+        ("symbol_positions", [[0, 0], [1, 1]]),
+        ("symbol_noun", "mast"),
+        ("coordinate_system", "EPSG:32610"),
+    ],
+)
+def test_the_problem_inside_answers_for_the_whole(hook, answer):
+    own = type("Own", (so.Linear,), {hook: sb.hookimpl(lambda self: answer)})
+    assert getattr(so.Phased(own({"a": 1, "b": 2}), [1]), hook)() == answer
+    assert getattr(so.Timed(linear(a=1, b=2), [1, 1], 2), hook)() is None

@@ -346,7 +346,7 @@ class Part:
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         slope = self.cuts.subgradient(self._unscaled(parameters), self.own(indices), counts)
-        return slope * self.unit
+        return np.asarray(slope * self.unit)
 
 
 class Combination(Derived):

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
     from stringbound_solvers.highs import Answer as Answer
     from stringbound_solvers.highs import solver_name as solver_name
     from stringbound_solvers.highs import solver_seconds as solver_seconds
-    from stringbound_solvers.hooks import ask_default_evaluations as ask_default_evaluations
     from stringbound_solvers.hooks import ask_objective_ceiling as ask_objective_ceiling
     from stringbound_solvers.hooks import ask_position_caps as ask_position_caps
     from stringbound_solvers.hooks import ask_relaxation as ask_relaxation

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from stringbound_descriptions.hooks import ask_construction as ask_construction
     from stringbound_descriptions.hooks import ask_describe_result as ask_describe_result
     from stringbound_descriptions.hooks import ask_draw_result as ask_draw_result
-    from stringbound_descriptions.hooks import ask_held_out as ask_held_out
-    from stringbound_descriptions.hooks import ask_symbol_noun as ask_symbol_noun
     from stringbound_descriptions.hooks import preview as preview
     from stringbound_descriptions.hooks import refuse_if_unsupported as refuse_if_unsupported
     from stringbound_descriptions.provenance import problem_of as problem_of

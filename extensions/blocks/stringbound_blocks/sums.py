@@ -327,8 +327,8 @@ class Part:
     @property
     def box(self) -> Floats:
         """The first, the lowest and the highest parameters, as three rows."""
-        cuts = self.cuts
-        return np.array(np.broadcast_arrays(cuts.start, cuts.low, cuts.high)) / self.unit
+        box: Floats = np.array(np.broadcast_arrays(self.cuts.start, self.cuts.low, self.cuts.high))
+        return box / self.unit
 
     def _unscaled(self, parameters: Floats) -> Floats:
         # Scaling may round a parameter out of its box, where its cut need not be true.
@@ -346,7 +346,7 @@ class Part:
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         slope = self.cuts.subgradient(self._unscaled(parameters), self.own(indices), counts)
-        return np.asarray(slope * self.unit)
+        return slope * self.unit
 
 
 class Combination(Derived):

@@ -93,10 +93,9 @@ class ArrowCells:
         return np.asarray(spaces | ~_to_numpy(pc.binary_length(self.data).chunks, np.bool_))
 
     def factorize(self) -> tuple[list[Any], Indices]:
-        head = self.data[:1000].to_pylist()
-        if len(set(head)) > 900 and all(map(str.isdecimal, head)):
-            return _factorize_integers(self.data) or _factorize(self.data)
-        return _factorize(self.data)
+        chunks = self.data.dictionary_encode().chunks
+        distinct = chunks[-1].dictionary.to_pylist() if chunks else []
+        return distinct, _to_numpy([chunk.indices for chunk in chunks], np.intp)
 
     def floats(self, mark: str | None) -> Floats | None:
         data = self.data
@@ -126,31 +125,6 @@ def _parquet_cells(column: Any) -> Cells:
         if not pa.types.is_duration(kind):
             return ListCells(column.cast(pa.string()).to_pylist())
     return ListCells([f"<{kind}>"] * len(column))
-
-
-def _factorize(texts: Any) -> tuple[list[Any], Indices]:
-    chunks = texts.dictionary_encode().chunks
-    distinct = chunks[-1].dictionary.to_pylist() if chunks else []
-    return distinct, _to_numpy([chunk.indices for chunk in chunks], np.intp)
-
-
-def _factorize_integers(texts: Any) -> tuple[list[Any], Indices] | None:
-    """Factorize small integers by indexing an array, as hashing many ids outgrows the cache."""
-    try:
-        numbers = _to_numpy(texts.cast(pa.uint32()).chunks, np.intp)
-    except pa.ArrowInvalid:
-        return None
-    count, top = len(numbers), int(numbers.max())
-    if top > 4 * count:
-        return None
-    places = np.full(top + 1, count, np.int32)
-    np.minimum.at(places, numbers, np.arange(count, dtype=np.int32))
-    distinct = numbers[np.sort(places[places < count])]
-    digits = 1 + np.searchsorted(10 ** np.arange(1, 10), distinct, side="right")
-    if np.bincount(numbers)[distinct] @ digits != pc.sum(pc.binary_length(texts)).as_py():
-        return None  # Some id is not written plainly, and 007 must stay apart from 7.
-    places[distinct] = np.arange(len(distinct))
-    return list(map(str, distinct.tolist())), places[numbers].astype(np.intp)
 
 
 def _to_numpy(chunks: list[Any], dtype: type[np.generic]) -> NDArray[Any]:

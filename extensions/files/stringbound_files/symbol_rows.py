@@ -198,7 +198,7 @@ class SymbolReader:
 
     def read(self, path: str, value: Value, noun: str = "cost") -> SymbolRows:
         """Return the rows of a table or of a layer. `noun` says what a number in them is."""
-        grid = read_grid(path, path, self.encoding, shape="Point", takes_column=True)
+        grid = read_grid(path, path, self.encoding, shapes=["Point"], takes_column=True)
         return self.from_grid(grid, value, noun)
 
     def read_marked(self, path: str, role: str) -> SymbolRows:

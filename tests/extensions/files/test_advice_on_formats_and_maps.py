@@ -219,8 +219,8 @@ EDITS = [
     ),
     ("Save the table as CSV", lambda: text("<table>\n<tr>"), good),
     ("Save the table as CSV", lambda: damaged("a.csv", b"\x01\x02"), good),
-    ("Save the table again", lambda: damaged("a.xlsx", b"PK\x03\x04"), two_sheets),
-    ("Export it again", lambda: damaged("b.gpkg", b"SQL"), lambda: layer("a.gpkg", DEGREES, 4326)),
+    ("Fetch or export it again", lambda: damaged("a.xlsx", b"PK\x03\x04"), two_sheets),
+    ("export it again", lambda: damaged("b.gpkg", b"SQL"), lambda: layer("a.gpkg", DEGREES, 4326)),
     (
         "Export it as GeoJSON",
         lambda: text('{"type": "Topology", "arcs": []}', "a.json"),

@@ -339,7 +339,7 @@ def test_pandas_tables_in_excel_and_parquet():
     for name in ("merged.xlsx", "long.parquet", "wide.parquet", "wide.xlsx", "wide.csv"):
         assert answer(locate(name)) == ("8", 12), name
     Path("cut.parquet").write_bytes(Path("long.parquet").read_bytes()[:-9])
-    assert "damaged Parquet" in locate("cut.parquet").error
+    assert "damaged, or is not Parquet" in locate("cut.parquet").error
 
 
 @pytest.mark.parametrize(

@@ -185,7 +185,7 @@ def test_geopackage_layers(tmp_path):
     assert region(path).shapes[0].equals(UTM_LOT)
     assert read_points(path, name="sites").weights.tolist() == [2, 3]
     write_layer(path, [LOT], "EPSG:4326", layer="yard")
-    with pytest.raises(StringboundError, match=r"2 layers of polygons\. Choose among lot, yard"):
+    with pytest.raises(StringboundError, match=r"2 layers that fit\. Choose among lot, yard"):
         region(path)
     assert region(f"{path}:yard").crs == "EPSG:4326"
     assert is_gis_file(f"{path}:yard")

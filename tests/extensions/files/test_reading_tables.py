@@ -111,7 +111,7 @@ def test_decimal_marks_follow_the_evidence(read, content, expected):
         (b"", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (b"PK\x03\x04junk", "damaged"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
         ('{"id": [1, 2]}', "JSON"),
     ],
 )

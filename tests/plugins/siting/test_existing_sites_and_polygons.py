@@ -238,7 +238,7 @@ def test_existing_sites_may_be_feature_vectors():
         ({"existing": ["a"], "close": 2}, "no way to close 2 of 1"),
         ({"existing": ["q"]}, "'q' is none of the sites"),
         ({"existing": []}, "lists no site"),
-        ({"existing": "nowhere.csv"}, "nowhere.csv does not exist"),
+        ({"existing": "nowhere.csv"}, "nowhere.csv: there is no such file"),
         ({"existing": {"lon": [11], "lat": [48]}}, "cannot be lined up"),
         ({"times": 0}, "--times must be a whole number"),
         ({"times": 1.5}, "--times must be a whole number"),

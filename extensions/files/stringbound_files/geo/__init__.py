@@ -1,7 +1,7 @@
 """Points and polygons from GIS files and tables, and the plane in which to measure them.
 
-`geometry` and `coordinates` find where a source's rows are, and `systems` what those numbers mean.
-From these, `points` and `polygons` make the `layers`, which `matching` sets beside each other.
+`coordinates` finds where a table's rows are, with `shapes` for geometry, and `systems` what those
+numbers mean. `points`, `shapes` and `rasters` make the `layers`, which `matching` compares.
 shapely, pyproj and pyogrio are imported when first needed: planar points need none of them.
 """
 
@@ -15,24 +15,24 @@ if TYPE_CHECKING:
     from stringbound_files.geo.layers import Points as Points
     from stringbound_files.geo.layers import Polygons as Polygons
     from stringbound_files.geo.layers import ground_positions as ground_positions
+    from stringbound_files.geo.layers import in_system_of as in_system_of
     from stringbound_files.geo.layers import point_collection as point_collection
     from stringbound_files.geo.matching import check_overlap as check_overlap
     from stringbound_files.geo.matching import check_positions as check_positions
     from stringbound_files.geo.matching import coincide as coincide
     from stringbound_files.geo.matching import in_order_of as in_order_of
-    from stringbound_files.geo.matching import in_system_of as in_system_of
     from stringbound_files.geo.matching import match_points as match_points
     from stringbound_files.geo.points import existing_rows as existing_rows
     from stringbound_files.geo.points import holds_places as holds_places
     from stringbound_files.geo.points import numbering_notes as numbering_notes
     from stringbound_files.geo.points import read_places as read_places
     from stringbound_files.geo.points import read_points as read_points
-    from stringbound_files.geo.polygons import points_within as points_within
-    from stringbound_files.geo.polygons import read_areas as read_areas
-    from stringbound_files.geo.polygons import read_lines as read_lines
-    from stringbound_files.geo.polygons import read_polygons as read_polygons
     from stringbound_files.geo.rasters import Heights as Heights
     from stringbound_files.geo.rasters import read_heights as read_heights
+    from stringbound_files.geo.shapes import points_within as points_within
+    from stringbound_files.geo.shapes import read_areas as read_areas
+    from stringbound_files.geo.shapes import read_lines as read_lines
+    from stringbound_files.geo.shapes import read_polygons as read_polygons
     from stringbound_files.geo.systems import is_geographic as is_geographic
     from stringbound_files.geo.systems import to_lonlat as to_lonlat
     from stringbound_files.sources.address import companions as companions

@@ -1,19 +1,26 @@
-"""Where a table's rows are: in two columns, in one cell, or in the geometry of its layer."""
+"""Where a table's rows are: in two columns, in one cell, or in the geometry of its layer.
+
+Some rows have no real position: they are blank, or at 0, 0 or swapped, and far from the rest.
+"""
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 
 from stringbound.errors import StringboundError
-from stringbound.numerics import Floats
-from stringbound_files.geo import geometry, unplaced
+from stringbound.numerics import Floats, Indices, Mask
+from stringbound_files.geo import systems
+from stringbound_files.geo.layers import StrayWarning
 from stringbound_files.geo.systems import Located, fits_lonlat, is_flat
-from stringbound_files.sources import Convention, Features
+from stringbound_files.sources import Convention
 from stringbound_files.sources.cells import first_true, quoted
 from stringbound_files.tables import Table
 from stringbound_files.tables.numerals import readings
-from stringbound_files.tables.roles import Axes, find_axes
+from stringbound_files.tables.roles import Axes, find_axes, geometry_column, shape_column
+from stringbound_files.tables.rows import left_out, numbered, place, weight_in
 from stringbound_files.tables.words import key, means
 
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -31,8 +38,7 @@ def has_coordinates(table: Table) -> bool:
     """Return whether a `table` has geometry, or columns for x and y or for lon and lat."""
     if table.layer is not None or find_axes(table):
         return True
-    has_shapes = geometry.shape_column(table) is not None
-    return has_shapes or geometry.only_column(table, _holds_pairs) is not None
+    return shape_column(table) is not None or geometry_column(table, _holds_pairs) is not None
 
 
 def locate(table: Table, crs: object = None, *, polygons: bool = False) -> Located | None:
@@ -40,48 +46,23 @@ def locate(table: Table, crs: object = None, *, polygons: bool = False) -> Locat
 
     With `polygons`, a layer of those gives a point inside each.
     """
-    layer, is_stated = geometry.own_features(table), any(map(table.setting, ("x", "lon", "point")))
-    if layer and not is_stated and any(shape is not None for shape in layer.geometries):
-        return _from_features(table, layer, {}, polygons)
+
+    def from_shapes(some: Table, column: int | None = None) -> Located:
+        from stringbound_files.geo.shapes import points_of
+
+        return points_of(some, column, polygons)
+
+    layer, is_stated = table.layer, any(map(table.setting, ("x", "lon", "point")))
+    if layer and not is_stated and any(layer.geometries[n - 1] is not None for n in table.lines):
+        return from_shapes(table)
     if not table.setting("point") and (axes := find_axes(table)):
-        located = unplaced.where_filled(table, axes[:2], lambda some: from_axes(some, axes))
-        return located if is_flat(crs) else unplaced.on_earth(table, located)
-    if (column := geometry.shape_column(table)) is not None:
-        return unplaced.where_filled(
-            table, [column], lambda some: _from_shapes(some, column, polygons)
-        )
-    if (pairs := geometry.only_column(table, _holds_pairs)) is not None:
-        return unplaced.where_filled(table, [pairs], lambda some: _from_pairs(some, pairs, crs))
-    return None if layer is None else _from_features(table, layer, {}, polygons)
-
-
-def _from_shapes(table: Table, column: int, polygons: bool) -> Located:
-    if (row := first_true(table.cells[column].blanks())) is not None:
-        raise StringboundError(f"{table.where(row, column)}: the cell is blank. Fill in a point.")
-    return _from_features(table, geometry.features_in(table, column), {"point": column}, polygons)
-
-
-def _from_features(
-    table: Table, features: Features, columns: dict[str, int], polygons: bool
-) -> Located:
-    import shapely
-
-    shapes = np.fromiter(features.geometries, object, len(table))
-    is_lost = np.isnan(shapely.bounds(shapes)).any(axis=1)  # It is missing, empty or NaN.
-    shapes[is_lost] = None
-    kinds = {shape.geom_type.removeprefix("Multi") for shape in shapes[~is_lost]}
-    are_areas = polygons and "Polygon" in kinds and "Point" not in kinds
-    parts, rows, notes = geometry.parts_of(table, shapes, "Polygon" if are_areas else "Point")
-    if is_lost.any():
-        notes.append(unplaced.left_out(table, np.flatnonzero(is_lost), "with no geometry"))
-    xy, _ = geometry.vertices(table, parts, rows)
-    if are_areas:
-        rows, groups = np.unique(rows, return_inverse=True)
-        xy = geometry.points_inside(np.asarray(shapely.multipolygons(parts, indices=groups)))
-        notes.append(f"{table.name}: each polygon counts as one point inside it.")
-    elif (np.diff(rows) == 0).any():
-        notes.append(f"{table.name}: each point of a MultiPoint has its feature's values.")
-    return Located(xy, features.convention, columns, features.stated, rows, tuple(notes))
+        located = where_filled(table, axes[:2], lambda some: from_axes(some, axes))
+        return located if is_flat(crs) else _on_earth(table, located)
+    if (column := shape_column(table)) is not None:
+        return where_filled(table, [column], lambda some: from_shapes(some, column))
+    if (pairs := geometry_column(table, _holds_pairs)) is not None:
+        return where_filled(table, [pairs], lambda some: _from_pairs(some, pairs, crs))
+    return None if layer is None else from_shapes(table)
 
 
 def from_axes(table: Table, axes: Axes) -> Located:
@@ -193,3 +174,83 @@ def _angles(text: str, where: str) -> list[float]:
         return [np.nan, np.nan]
     lon, lat = sorted(match.groups(), key=lambda angle: angle[-1] in "NS")
     return [_angle(lon, "EW", where), _angle(lat, "NS", where)]
+
+
+def where_filled(table: Table, columns: Sequence[int], read: Callable[[Table], Located]) -> Located:
+    """Return what `read` finds in some columns. Rows with no position are refused or skipped."""
+    try:
+        return read(table)
+    except StringboundError:
+        # NA, "not found" and (nan, nan) have no digit, and nor do most errors of a spreadsheet.
+        texts = [table.texts(column) for column in columns]
+        lacks = np.array([[not re.match(r"(?s)(?!#).*\d", t) for t in cells] for cells in texts])
+        lost, kept = np.flatnonzero(lacks.any(axis=0)), np.flatnonzero(~lacks.any(axis=0))
+        if not (len(lost) and len(kept)):
+            raise
+    row, at = int(lost[0]), int(lacks[:, lost[0]].argmax())
+    cause = f"{quoted(texts[at][row])} is not a number" if texts[at][row] else "the cell is blank"
+    note = _skipped(table, lost, f"{table.where(row, columns[at])}: {cause}")
+    located = read(table.take(kept))
+    return attrs.evolve(located, rows=kept[located.source_rows]).noting(note)
+
+
+def _on_earth(table: Table, located: Located) -> Located:
+    """Refuse or skip the rows whose longitude or latitude is no angle, such as -999."""
+    is_off = np.abs(located.xy).max(axis=1) > 360
+    if located.convention is not Convention.LONLAT or is_off.all() or not is_off.any():
+        return located
+    rows, (lon, lat) = located.source_rows, located.xy[is_off.argmax()]
+    cause = f"{table.where(rows[is_off][0])}: ({lon:.9g}, {lat:.9g}) is not lon/lat in degrees"
+    return located.take(~is_off).noting(_skipped(table, rows[is_off], cause))
+
+
+def _skipped(table: Table, rows: Indices, cause: str) -> str:
+    """Return the note on rows with no position, or refuse them unless the path says to skip."""
+    if table.setting("unplaced"):
+        return left_out(table, rows, "with no position")
+    raise StringboundError(
+        f"{cause}. There is no position for {numbered(table, rows)}{weight_in(table, rows)}. "
+        f"Look up the positions, or to go on without such rows, {table.advice('unplaced=skip')}."
+    )
+
+
+def screened(table: Table, located: Located, crs: object) -> tuple[Located, Mask]:
+    """Return the points, with warnings of strays, and which of them are placeholders at 0, 0."""
+    xy, rows = located.xy, located.source_rows
+    zero = np.asarray(~xy.any(axis=1))
+    if zero.all():
+        return located, ~zero
+    centre = np.median(xy[~zero], axis=0)
+    swapped = ~zero & (5 * np.hypot(*(xy[:, ::-1] - centre).T) < np.hypot(*(xy - centre).T))
+    rest = xy[~zero & ~swapped]
+    in_degrees = len(rest) > 0 and systems.may_be_degrees(attrs.evolve(located, xy=rest), crs)
+    if not in_degrees and len(rest) < 3:
+        return located, np.zeros_like(zero)
+    # A plane's origin is often a real place, so there a stray must be much further off.
+    size = systems.box_size(rest)
+    gaps = np.hypot(*(xy - xy.clip(rest.min(axis=0), rest.max(axis=0))).T)
+    is_far = gaps > (max(1, size / 2) if in_degrees else max(1000, 5 * size))
+    zero, swapped = zero & is_far, swapped & is_far
+
+    def warning(strays: Mask, fault: str, fix: str) -> str:
+        gap = _gap(xy[strays.argmax()], rest, in_degrees)
+        return StrayWarning(f"{place(table, rows[strays])}: {fault} {gap} from the rest. {fix}.")
+
+    if swapped.any():
+        fault = "the two coordinates look swapped, and lie"
+        located = located.noting(warning(swapped, fault, "If so, exchange them"))
+    if zero.any() and table.setting("unplaced"):
+        return located.take(~zero).noting(left_out(table, rows[zero], "at 0, 0")), zero[~zero]
+    if zero.any():
+        fix = f"If that stands for none, {table.advice('unplaced=skip')}"
+        located = located.noting(warning(zero, "the position is 0, 0,", fix))
+    return located, zero
+
+
+def _gap(point: Floats, rest: Floats, in_degrees: bool) -> str:
+    """Return roughly how far a point is from the nearest of the rest."""
+    if not in_degrees:
+        return f"{np.hypot(*(rest - point).T).min():,.0f} units"
+    here, others = systems.earth_centred(point[None]), systems.earth_centred(rest)
+    chords = np.linalg.norm(others - here, axis=1)
+    return f"about {round(12_742 * np.arcsin(min(chords.min() / 12_742_000, 1)), -1):,.0f} km"

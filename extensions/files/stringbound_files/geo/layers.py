@@ -11,19 +11,24 @@ from typing import Any, TypeAlias, overload
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices
+from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
-from stringbound_files.geo.geometry import Shapes, repaired_shapes
 from stringbound_files.geo.systems import label
-from stringbound_files.geo.unplaced import StrayWarning
 from stringbound_files.tables import Table
 
 _TRUE_SCALE = 1e-3  # The share by which a map's metres may differ from those on the ground.
 _MAX_RADIUS = 1_100_000.0  # Here the local projection stretches distances by 0.5%.
 _MAX_EDGE_DEGREES = 0.01  # An edge this short bends by centimetres when projected.
+
+Shapes: TypeAlias = NDArray[Any]
+
+
+class StrayWarning(InputWarning):
+    """A warning of points far from the rest, which is the cause if no flat map holds them all."""
 
 
 @attrs.frozen(eq=False)
@@ -204,6 +209,13 @@ def check_alike(layers: Sequence[Layer]) -> None:
         )
 
 
+def in_system_of(points: Points, other: Layer) -> Points:
+    """Return the `points` in the coordinate system of the `other` layer."""
+    check_alike([other, points])
+    xy = systems.convert(points.xy, points.crs, other.crs)
+    return points if points.crs == other.crs else attrs.evolve(points, xy=xy, crs=other.crs)
+
+
 def _is_true_to_scale(xy: Floats, crs: str) -> bool:
     """Return whether, all over the site, a step of one unit is a metre and north is about up."""
     if systems.is_geographic(crs) or systems.system(crs).axis_info[0].unit_conversion_factor != 1:
@@ -259,3 +271,13 @@ def ground_positions(points: Points) -> Floats:
             "Name its system with --crs."
         )
     return systems.earth_centred(systems.to_lonlat(points.xy, points.crs))
+
+
+def repaired_shapes(shapes: Shapes) -> Shapes:
+    """Return valid polygons that cover what these enclose."""
+    import shapely
+
+    flawed = ~shapely.is_valid(shapes)
+    shapes = shapes.copy()
+    shapes[flawed] = shapely.make_valid(shapes[flawed], method="structure", keep_collapsed=False)
+    return shapes

@@ -38,14 +38,6 @@ def match_points(points: Floats, among: Floats) -> Indices:
     return np.where(found < len(among), found, -1)
 
 
-def in_system_of(points: Points, other: Layer) -> Points:
-    """Return the `points` in the coordinate system of the `other` layer."""
-    check_alike([other, points])
-    if points.crs == other.crs:
-        return points
-    return attrs.evolve(points, xy=convert(points.xy, points.crs, other.crs), crs=other.crs)
-
-
 def stated_system(located: Located, crs: str | None) -> str | None:
     """Return the system of points to be set beside others in `crs`, or None if it is that."""
     if located.stated is not None:

@@ -4,7 +4,6 @@
 """
 
 import itertools
-from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -12,21 +11,29 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
-from stringbound_files.geo import systems, unplaced
-from stringbound_files.geo.coordinates import from_axes, has_coordinates, locate
-from stringbound_files.geo.geometry import is_geometry, place, read_point_layer
+from stringbound_files.geo import systems
+from stringbound_files.geo.coordinates import (
+    from_axes,
+    has_coordinates,
+    locate,
+    screened,
+    where_filled,
+)
 from stringbound_files.geo.layers import Points
 from stringbound_files.geo.rasters import read_cells
+from stringbound_files.sources import Shape
 from stringbound_files.sources.address import is_path, is_raster
-from stringbound_files.sources.cells import listed, quoted
+from stringbound_files.sources.cells import listed
 from stringbound_files.tables import Matrix, Table, read_matrix, read_table, roles, words
 from stringbound_files.tables.matrix import from_table, is_array
-from stringbound_files.tables.numerals import SHEET_ERROR, are_whole
-from stringbound_files.tables.roles import Axes, find_axes, find_bare
-from stringbound_files.tables.rows import marked_rows
+from stringbound_files.tables.reading import is_geometry, is_table, read_layer
+from stringbound_files.tables.roles import Axes, find_axes, find_bare, with_ids
+from stringbound_files.tables.rows import marked_rows, place
 from stringbound_files.tables.table import noted
-from stringbound_files.tables.words import NAMES, bare, is_nameless, is_weight, means, names_ids
+from stringbound_files.tables.words import is_nameless, means, names_ids
 
+#: Polygons stand for points only in a file that has none.
+_PLACES: tuple[Shape, ...] = ("Point", "Polygon")
 _NAME_LONLAT, _NAME_XY = "lon=COLUMN:lat=COLUMN", "x=COLUMN:y=COLUMN"
 
 
@@ -57,15 +64,14 @@ def read_points(
     """
     if is_raster(source):
         return read_cells(source, name, crs, weight if weighted else None, weighted)
-    is_table = is_path(source) or isinstance(source, Mapping) or hasattr(source, "columns")
-    if has_roles := is_table or is_geometry(source):
-        table = read_point_layer(source, name, encoding, weighted=weighted, polygons=polygons)
+    if has_roles := is_table(source) or is_geometry(source):
+        table = read_layer(source, name, _PLACES if polygons else ["Point"], encoding, weighted)
     else:
         table = _array_table(source, name)
     weight = weight or table.column or table.setting("weight")
     weighed = attrs.evolve(table, column=weight) if weighted else table
     located = locate(weighed, crs, polygons=polygons) or _unnamed_coordinates(table)
-    located, at_zero = unplaced.screened(weighed, located, crs)
+    located, at_zero = screened(weighed, located, crs)
     real = located.take(~at_zero)  # A placeholder says nothing of the system.
     column = next(reversed(located.columns.values()), None)
     system, notes = systems.settle_system(
@@ -107,7 +113,7 @@ def numbering_notes(points: Points, source: object) -> list[str]:
 
 def _unnamed_coordinates(table: Table) -> systems.Located:
     if not table.has_header and len(table.columns) == 2:
-        return unplaced.where_filled(table, [0, 1], lambda some: from_axes(some, Axes(0, 1, False)))
+        return where_filled(table, [0, 1], lambda some: from_axes(some, Axes(0, 1, False)))
     found = f"its columns are {listed(table.columns)}" if table.has_header else "no header"
     raise StringboundError(
         f"{table.name}: cannot tell which columns are coordinates ({found}). Name them x and y, or "
@@ -127,63 +133,14 @@ def _array_table(source: object, name: str) -> Table:
     return read_table(dict(zip(("x", "y", "weight"), numbers.T, strict=False)), name=name)
 
 
-def with_ids(table: Table, taken: list[int], weight: str | None) -> tuple[Table, list[int]]:
-    """Return the table with the role "id", and the columns that hold ids, the chosen one first."""
-    if (stated := table.setting("id")) == "none" or not table.columns:
-        return table, []
-    if stated:
-        table.labels(column := table.require(stated), unique=True)
-        return table.using(id=column), [column]
-    # A GeoPackage's primary key numbers the rows, so any attribute that names them comes first.
-    last = [c for c in table.edges if table.layer and table.columns[c] == table.layer.key]
-    headers = {c: bare(table.columns[c]) for c in table.edges if c not in (*last, *taken)}
-    named = [c for alias in NAMES["point-id"] for c in headers if headers[c] == words.key(alias)]
-    named += [0] if 0 in headers and names_ids(table.columns[0]) else []
-    others = [c for c in headers if words.marks_ids(table.columns[c]) and c not in named]
-    for column in (*named, *_unnamed_ids(table, [*taken, *last], weight), *last, *others):
-        ids = table.texts(column)
-        if "#" in "".join(ids) and any(map(SHEET_ERROR.fullmatch, ids)):
-            table.labels(column)  # It refuses a spreadsheet's error.
-        if all(ids) and len(set(ids)) == len(ids):
-            table = table.using(id=column)
-            if column not in (*named, *last):
-                table = noted(table, f"the ids are column {table.title(column)}.")
-            return table, [column, *named, *last]
-    if named:
-        title = table.title(named[0])
-        table = noted(table, f"column {title} has blanks or repeats, so it is not used as ids.")
-    return table, named
-
-
-def _unnamed_ids(table: Table, taken: list[int], weight: str | None) -> list[int]:
-    """Return the first free column, if it could hold ids, and then any column of row numbers."""
-
-    def is_free(column: int) -> bool:
-        header = table.columns[column]
-        is_value = is_weight(header) or means(header, "cost", "quota", "other", "amount", "total")
-        return not (column in taken or is_value or (weight and bare(header) == bare(weight)))
-
-    def could_be_ids(column: int) -> bool:
-        may_count = column <= start and not (table.layer and table.layer.key)
-        return not table.is_numeric(column) or (may_count and are_whole(table.texts(column)))
-
-    start = int(is_nameless(table.columns[0]) and table.is_numeric(0) and is_free(0))
-    free = list(filter(is_free, table.edges[start:]))
-    return list(filter(could_be_ids, (*free[:1], *range(start))))
-
-
 def _with_weights(
     table: Table, weight: str | None, taken: list[int], flag: str
 ) -> tuple[Table, Floats | None]:
     if weight == "none" == table.setting("weight"):
         return table, None
-    if weight is not None and not table.columns:
-        wanted = quoted(weight)
-        raise StringboundError(f"{table.name} has no attributes, so no column {wanted}. Add it.")
-    column = find_bare(table, *NAMES["weight"]) if weight is None else table.require(weight)
-    if column is None and (column := roles.find_weights(table.columns)) is not None:
-        table = noted(table, f"the weight is column {table.columns[column]}.")
-    if column is not None:
+    if (column := roles.weight_column(attrs.evolve(table, column=weight))) is not None:
+        if weight is None and not means(table.columns[column], "weight"):
+            table = noted(table, f"the weight is column {table.columns[column]}.")
         return table.using(weight=column), table.numbers(column, kind="nonnegative")
     numeric = [table.columns[c] for c in roles.columns_beside(table, taken) if table.is_numeric(c)]
     if unused := [header for header in numeric if not (is_nameless(header) or names_ids(header))]:
@@ -225,7 +182,7 @@ def read_places(
         return read_points(source, **options), []
     if is_array(source):
         return _as_points(read_matrix(source, name=name), crs, bool(crs) or is_path(source)), []
-    table = read_point_layer(source, name, encoding, weighted=weighted, polygons=polygons)
+    table = read_layer(source, name, _PLACES if polygons else ["Point"], encoding, weighted)
     are_features = table.setting("layout") == "features"
     if not are_features and has_coordinates(table):
         return read_points(table, heights=True, **options), []
@@ -262,7 +219,7 @@ def holds_places(source: Any, encoding: str | None = None) -> bool:
     if not (is_path(source) or hasattr(source, "items") or isinstance(source, Table)):
         return np.asarray(source, dtype=object).ndim == 2
     try:
-        return has_coordinates(read_point_layer(source, "", encoding, weighted=True, polygons=True))
+        return has_coordinates(read_layer(source, "", _PLACES, encoding, weighted=True))
     except StringboundError:  # A bare list of ids need not read as a table.
         return False
 
@@ -278,7 +235,7 @@ def existing_rows(source: Any, candidates: int | None, encoding: str | None = No
         How many sites there are, if it would be a mistake for all of them to exist.
     """
     try:
-        table = read_point_layer(source, "existing", encoding, weighted=True, polygons=True)
+        table = read_layer(source, "existing", _PLACES, encoding, weighted=True)
     except StringboundError:  # A bare list of ids need not read as a table.
         return source
     marked = marked_rows(table, "existing", candidates or 0)

@@ -15,12 +15,12 @@ from numpy.typing import NDArray
 
 from stringbound.clock import report_progress
 from stringbound.errors import StringboundError
-from stringbound.kit.text import number, printable
+from stringbound.kit.text import number
 from stringbound.numerics import Floats
 from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
 from stringbound_files.geo.layers import Points
-from stringbound_files.sources import Convention
+from stringbound_files.sources import Convention, files
 from stringbound_files.sources.address import RASTERS, Address, is_path
 from stringbound_files.sources.cells import listed, quoted
 from stringbound_files.tables.table import advice
@@ -137,23 +137,12 @@ def _opened(
             f"{file} rests on other files (as a VRT or with a .msk), which are not read. "
             "Save it as one GeoTIFF with a nodata value, as gdalwarp -dstnodata does."
         )
-    try:
-        import rasterio
-    except ImportError:
-        raise StringboundError(
-            f"{file}: rasters need the gis extra. Run pip install 'stringbound[gis]'."
-        ) from None
-    try:
-        with warnings.catch_warnings(), rasterio.Env(AAIGRID_DATATYPE="Float64"):
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.open(path, driver=driver) as dataset:
-                yield _Band(address, dataset, crs, band)
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError) as error:
-        cause = printable(" ".join(str(error.__cause__ or error).split()).rstrip("."))
-        raise StringboundError(
-            f"{file} is damaged, or is not a raster that can be read ({cause}). "
-            "Fetch it again, or save it as a GeoTIFF."
-        ) from None
+    rasterio = files.gis_library("rasterio", f"{file}: a raster")
+    errors = rasterio.errors.RasterioError, rasterio.errors.CRSError, UnicodeError
+    with files.reading(file, "a raster", *errors), warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        with rasterio.Env(AAIGRID_DATATYPE="Float64"), rasterio.open(path, driver=driver) as opened:
+            yield _Band(address, opened, crs, band)
 
 
 class _Band:

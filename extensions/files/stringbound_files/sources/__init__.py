@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import attrs
 
-from stringbound.errors import StringboundError
 from stringbound.numerics import Indices
 from stringbound_files.sources.cells import Grid, WideGrid
 
@@ -40,10 +39,6 @@ class Sheet:
     #: The sheet or the encoding that was taken.
     roles: Mapping[str, str]
     notes: tuple[str, ...]
-
-
-class NoLayerError(StringboundError):
-    """A file has no layer of the shape that is needed."""
 
 
 class Convention(enum.Enum):

@@ -19,7 +19,7 @@ from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices
 from stringbound_files.sources import Convention, Features, cells
 from stringbound_files.sources.cells import ArrayCells, Cells, Grid, ListCells, WideGrid
-from stringbound_files.sources.files import check_shape, count_lines
+from stringbound_files.sources.files import check_shape, count_lines, reading
 
 
 def split(
@@ -137,7 +137,7 @@ def read_parquet(name: str, data: bytes) -> tuple[dict[str, Cells], int, Feature
     """Return the columns by name, a data frame's index first, their length, and any geometry."""
     from pyarrow.parquet import ParquetFile
 
-    try:
+    with reading(name, "Parquet", pa.ArrowException, ValueError, LookupError, TypeError):
         file = ParquetFile(pa.BufferReader(data))  # This reads only the footer.
         check_shape(name, rows := file.metadata.num_rows, file.metadata.num_columns)
         table = file.read()
@@ -145,10 +145,6 @@ def read_parquet(name: str, data: bytes) -> tuple[dict[str, Cells], int, Feature
         columns = _index_first(table, json.loads(described.get(b"pandas", "{}")))
         geo = json.loads(described.get(b"geo", "null"))
         layer = None if geo is None else _geometry(name, geo, table[geo["primary_column"]])
-    except NotImplementedError as error:
-        raise StringboundError(f"{name} cannot be read ({error}). Export it again.") from None
-    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
-        raise StringboundError(f"{name} is a damaged Parquet file. Export it again.") from None
     columns.pop(geo and geo["primary_column"], None)
     return columns, rows, layer
 

@@ -1,12 +1,15 @@
 """From a path to its bytes and its text: gzip, the limits on size, and encodings."""
 
+import contextlib
 import gzip
+import importlib
 import os
 import re
 import shlex
-import tempfile
 import zlib
-from typing import IO
+from collections.abc import Iterator
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
 import numpy as np
 
@@ -27,25 +30,44 @@ _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "
 _CODE_PAGES = (*(f"cp{n}" for n in range(1250, 1258)), "cp932", "cp949", "gb18030")
 
 
+@contextlib.contextmanager
+def reading(name: str, kind: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn the system's errors, and the `errors` of a reader of one `kind`, into one line."""
+    errors += (OSError, EOFError, zlib.error)
+    try:
+        yield
+    except FileNotFoundError:
+        raise StringboundError(f"{name}: there is no such file. Check the path.") from None
+    except errors as error:
+        if cause := getattr(error, "strerror", None):
+            raise StringboundError(f"{name} cannot be read: {cause}.") from error
+        cause = " ".join(str(error.__cause__ or error).split("; ")[0].split()).rstrip(".")
+        raise StringboundError(
+            f"{name} is damaged, or is not {kind} that can be read ({printable(cause)}). "
+            "Fetch or export it again."
+        ) from None
+
+
+def gis_library(module: str, what: str) -> Any:
+    """Import a library of the extra gis, or refuse `what` needs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        fix = "Run pip install 'stringbound[gis]'."
+        raise StringboundError(f"{what} needs the gis extra. {fix}") from None
+
+
 def read_bytes(address: Address) -> bytes:
     """Return the contents of a file or a pipe, unpacked if gzipped."""
     name, file = address.name, address.path
-    try:
+    with reading(name, "a file", ValueError):
         if file.is_dir():
             raise StringboundError(f"{name or repr('')} is a folder. Give a file.")
         check_bytes(name, file.stat().st_size)
-        with (
-            file.open("rb", buffering=0) as stream,
-            tempfile.SpooledTemporaryFile(_UNCHECKED) as spool,
-        ):
+        with file.open("rb", buffering=0) as stream, SpooledTemporaryFile(_UNCHECKED) as spool:
             while not file.is_file() and (block := stream.read(_BLOCK)):
                 check_bytes(name, spool.tell() + spool.write(block))
             return _unpacked(name, stream if file.is_file() else spool)
-    except FileNotFoundError:
-        raise StringboundError(f"{name}: there is no such file. Check the path.") from None
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise StringboundError(f"{name} cannot be read: {cause}.") from error
 
 
 def _unpacked(name: str, stream: IO[bytes]) -> bytes:

@@ -18,19 +18,19 @@ import shapely
 
 from stringbound.errors import StringboundError
 from stringbound_descriptions import InputWarning
-from stringbound_files.sources import Convention, Features, NoLayerError, Shape
+from stringbound_files.sources import Convention, Features, Shape
 from stringbound_files.sources.address import Address, companions
-from stringbound_files.sources.files import check_encoding
+from stringbound_files.sources.files import check_encoding, gis_library, reading
 
 #: What GDAL adds to each placemark, about how to draw it.
 _KML_STYLE = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 _KML_STYLE |= {"timestamp", "begin", "end"}
 
 
-def read(address: Address, layer: str | None, shape: Shape | None) -> Features:
-    """Read the named layer, or the only one that could hold `shape`, or with None any table."""
+def read(address: Address, layer: str | None, shapes: Sequence[Shape]) -> Features:
+    """Read the named layer, or the only one with the first of the `shapes` that any has."""
     name = address.name
-    _require_pyogrio(f"{name}: this format", "export the layer as GeoJSON")
+    gis_library("pyogrio", f"{name}: this format, unlike GeoJSON,")
     parts = {file.suffix.lower() for file in companions(address.file)}
     if ".shp" in parts and ".shx" not in parts:
         raise StringboundError(
@@ -40,16 +40,13 @@ def read(address: Address, layer: str | None, shape: Shape | None) -> Features:
     unstated = address.code_page if ".shp" in parts and ".cpg" not in parts else None
     if encoding := address.settings.get("encoding", unstated):
         check_encoding(encoding)
-    try:
-        with warnings.catch_warnings(), _plain_path(address) as path:
-            # GDAL warns of what we drop or repair anyway, such as M values and open rings.
-            warnings.simplefilter("ignore")
-            layers = _layers(path, with_tables=shape is None or bool(layer))
-            chosen = _choose(name, {key: one[2] for key, one in layers.items()}, layer, shape)
-            features = _features(name, *layers[chosen][:2], encoding)
-    except (RuntimeError, OSError, UnicodeError, ValueError, zipfile.BadZipFile) as error:
-        cause = " ".join(str(error).split("; ")[0].split()).rstrip(".")
-        raise StringboundError(f"{name} cannot be read ({cause}). Export it again.") from None
+    errors = RuntimeError, ValueError, zipfile.BadZipFile
+    # GDAL warns of what we drop or repair anyway, such as M values and open rings.
+    quietly = warnings.catch_warnings(action="ignore")
+    with reading(name, "a map layer", *errors), quietly, _plain_path(address) as path:
+        layers = _layers(path, with_tables=not shapes or bool(layer))
+        chosen = _choose(name, {key: one[2] for key, one in layers.items()}, layer, shapes)
+        features = _features(name, *layers[chosen][:2], encoding)
     if len(layers) > 1:
         return attrs.evolve(features, name=f"{name}:{chosen}", roles={"layer": chosen})
     return features
@@ -57,21 +54,11 @@ def read(address: Address, layer: str | None, shape: Shape | None) -> Features:
 
 def straightened(curves: Sequence[str], where: str) -> list[Any]:
     """Return shapes for WKT with arcs, which GDAL turns into short lines, or None for a fault."""
-    pyogrio = _require_pyogrio(f"{where}: a curved shape", "export the layer without curves")
+    pyogrio = gis_library("pyogrio", f"{where}: a shape with curves")
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "curves.csv")
         path.write_text("WKT,n\n" + "".join(f'"{text}",0\n' for text in curves), encoding="utf-8")
         return list(shapely.from_wkb(pyogrio.raw.read(path, force_2d=True)[2], on_invalid="fix"))
-
-
-def _require_pyogrio(what: str, instead: str) -> Any:
-    try:
-        import pyogrio
-    except ImportError:
-        raise StringboundError(
-            f"{what} needs the gis extra. Run pip install 'stringbound[gis]', or {instead}."
-        ) from None
-    return pyogrio
 
 
 def _layers(path: Path, *, with_tables: bool) -> dict[str, tuple[str, str, str]]:
@@ -146,22 +133,23 @@ def _datasets(path: Path) -> list[str]:
     ]
 
 
-def _choose(name: str, layers: dict[str, str], asked: str | None, shape: Shape | None) -> str:
+def _choose(name: str, layers: dict[str, str], asked: str | None, shapes: Sequence[Shape]) -> str:
     if not layers:
         raise StringboundError(f"{name} holds no map layer. Give a shapefile or a GeoPackage.")
+    fitting, cause = [], f"no layer {asked!r}"
     if asked is not None:
         fitting = [title for title in layers if title.casefold() == asked.casefold()]
-        cause = f"no layer {asked!r}"
     else:
-        fitting = [title for title, geometry in layers.items() if (shape or "") in geometry]
-        fitting = fitting or [title for title, geometry in layers.items() if geometry == "Unknown"]
-        cause = f"{len(fitting) or 'no'} layers" + (f" of {shape.lower()}s" if shape else "")
-        if len(layers) == 1:
-            fitting = list(layers)
-    if len(fitting) == 1:
-        return fitting[0]
-    choices, error = fitting or list(layers), StringboundError if fitting else NoLayerError
+        best, *others = shapes or ("",)
+        for shape in (best, "Unknown", *others):
+            fitting = fitting or [title for title, geometry in layers.items() if shape in geometry]
+        cause = f"{len(fitting)} layers that fit" if fitting else f"no layer of {best.lower()}s"
+    choices = fitting or list(layers)
+    if len(choices) == 1 and (fitting or asked is None):
+        return choices[0]
     if not fitting and asked is None:
-        raise error(f"{name} has {cause}, only {', '.join(choices)}. Give a file that has one.")
+        raise StringboundError(f"{name} has {cause}, only {', '.join(choices)}. Give another file.")
     example = shlex.quote(f"{name}:{choices[0]}")
-    raise error(f"{name} has {cause}. Choose among {', '.join(choices)}, as in {example}.")
+    raise StringboundError(
+        f"{name} has {cause}. Choose among {', '.join(choices)}, as in {example}."
+    )

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from stringbound.errors import StringboundError
-from stringbound_files.sources import Convention, Features
+from stringbound_files.sources import Convention, Features, Shape
 from stringbound_files.sources.address import Address
 from stringbound_files.sources.files import as_utf8
 
@@ -20,8 +20,35 @@ _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e\x1a]*")
 def read(address: Address, data: bytes) -> Features:
     """Read a file of one JSON document, or of one on each line."""
     data, roles, notes = as_utf8(address, data)
-    features = parse(_documents(address.name, data.decode()), address.name)
+    features = _parse(_documents(address.name, data.decode()), address.name)
     return attrs.evolve(features, roles=roles, notes=notes)
+
+
+def from_memory(source: Any, name: str, shape: Shape) -> Features:
+    """Return the features of GeoJSON data, of shapely geometry or of a `__geo_interface__`."""
+    if isinstance(source, shapely.Geometry):
+        return Features(name, [source], Convention.PLAIN)
+    document = getattr(source, "__geo_interface__", source)
+    if not isinstance(document, Mapping):
+        items = list(document) if isinstance(document, Iterable) else [document]
+        if all(item is None or isinstance(item, shapely.Geometry) for item in items):
+            return Features(name, items, Convention.PLAIN)
+        document = [getattr(item, "__geo_interface__", item) for item in items]
+        if not all(map(_is_object, document)):
+            raise StringboundError(
+                f"{name}: cannot read {shape.lower()}s from this {type(source).__name__}. "
+                "Give a path, GeoJSON data, or shapely geometry."
+            )
+    features = _parse(document, name)
+    if not hasattr(source, "crs"):
+        return features
+    attributes, index = (
+        features.attributes,
+        source.index.tolist() if hasattr(source, "iloc") else [],
+    )
+    if index and attributes.get("feature id") == [str(n) for n in index if isinstance(n, int)]:
+        attributes = {**attributes, "feature id": index}  # A frame gives its index as text.
+    return Features(name, features.geometries, Convention.PLAIN, source.crs or None, attributes)
 
 
 def _documents(name: str, text: str) -> Any:
@@ -40,7 +67,7 @@ def _documents(name: str, text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def parse(document: Any, name: str) -> Features:
+def _parse(document: Any, name: str) -> Features:
     """Return the features of a collection, a list, one feature or one geometry."""
     items, stated = document, None
     if isinstance(document, Mapping):
@@ -81,45 +108,38 @@ def parse(document: Any, name: str) -> Features:
 
 def _is_object(item: Any) -> bool:
     """Return whether this is meant as a feature or a geometry, and not as a row of a table."""
-    if not isinstance(item, Mapping):
-        return False
-    return item.get("type") == "Feature" or bool(
-        {"geometry", "geometries", "coordinates"} & {*item}
-    )
+    match item:
+        case {"type": "Feature"} | {"geometry": _} | {"geometries": _} | {"coordinates": _}:
+            return True
+    return False
 
 
 def _stated(member: Any, name: str) -> object:
+    match member:
+        case {"properties": {"name": system} | {"code": system} | {"urn": system}} if system:
+            return str(system)
     if not member or isinstance(member, str):
         return member or None
-    properties = member.get("properties") if isinstance(member, Mapping) else None
-    if isinstance(properties, Mapping):
-        for key in ("name", "code", "urn"):
-            if properties.get(key):
-                return str(properties[key])
     raise StringboundError(f'{name}: its "crs" member names no system. Remove it, and give --crs.')
 
 
 def _geometry(geometry: Any, where: str) -> shapely.Geometry | None:
     if not geometry:
         return None
-    kind = geometry.get("type") if isinstance(geometry, Mapping) else None
     try:
-        if kind == "GeometryCollection":
+        if (kind := geometry["type"]) == "GeometryCollection":
             members = [_geometry(member, where) for member in geometry["geometries"]]
             return shapely.GeometryCollection([m for m in members if m is not None])
-        if isinstance(kind, str) and kind in _BUILDERS:
-            coordinates = geometry["coordinates"]
-            if not coordinates or (kind == "Point" and {None, ""} & {*coordinates[:2]}):
-                return None
-            with np.errstate(invalid="ignore"):
-                return _BUILDERS[kind](coordinates)
+        build, coordinates = _BUILDERS[kind], geometry["coordinates"]
+        if not coordinates or (kind == "Point" and {None, ""} & {*coordinates[:2]}):
+            return None
+        with np.errstate(invalid="ignore"):
+            return build(coordinates)
     except (LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
         raise StringboundError(
-            f"{where}: the coordinates of this {kind} are malformed. "
-            "Check their nesting, and that each position is [x, y] in numbers."
+            f'{where}: its geometry is malformed. Check that its "type" is one such as Point or '
+            "Polygon, how its coordinates are nested, and that each position is [x, y] in numbers."
         ) from None
-    found = f"{kind!r} is not a GeoJSON geometry type" if kind else 'no geometry "type"'
-    raise StringboundError(f"{where}: {found}. Give GeoJSON with Polygons or Points.")
 
 
 def _positions(positions: Any) -> list[tuple[float, float]]:

@@ -4,7 +4,6 @@ import html
 import io
 import re
 import zipfile
-import zlib
 from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
@@ -19,7 +18,7 @@ from stringbound_files.sources.cells import ListCells, grid_of, listed, quoted
 
 MAX_CELLS = 20_000_000
 
-_UNPACKING_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, SyntaxError)
+_ERRORS = (calamine.CalamineError, zipfile.BadZipFile, OverflowError, RuntimeError, SyntaxError)
 _CELL = rb'<(?:\w+:)?c (?=[^>]*?\br="([A-Z]+)(\d+)")'
 _FILLED = re.compile(_CELL + rb"[^>]*(?<!/)>(?!</)")
 #: A formula, and the result that was saved with it. calamine gives a missing one as a blank.
@@ -32,16 +31,12 @@ _FORMULA = re.compile(
 def read_workbook(address: Address, data: bytes, asked: str | None) -> Sheet:
     """Return the sheet that is asked for, or the first that holds a table."""
     name = address.name
-    try:
+    with files.reading(name, "a workbook", *_ERRORS):
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = _titles(name, book, asked)
         sheet, markup = _first_table(name, book, data, titles)
         formulas, notes = _unworked_formulas(name, data, markup)
         rows = _rows(sheet, formulas)
-    except (calamine.CalamineError, OverflowError, *_UNPACKING_ERRORS):
-        raise StringboundError(
-            f"{name} is damaged, locked or not a workbook. Save the table again as xlsx or CSV."
-        ) from None
 
     def cut(first: int, last: int | None) -> Cut:
         some = rows[first - 1 : last]

@@ -260,17 +260,9 @@ def _load_npy(address: Address, kind: Kind) -> Floats:
     name = address.name
     turns = ["layout"] if address.settings.get("layout") in ("long", "turned") else []
     refuse_settings(address, ["where", "skip", "rows", *turns], "needs a table, such as a CSV file")
-    try:
+    with files.reading(name, "an array of plain numbers from numpy.save", ValueError):
         # Mapping reads the shape alone, and refuses pickled objects.
         mapped = np.lib.format.open_memmap(address.path, mode="r")
-    except FileNotFoundError:
-        raise StringboundError(f"{name}: there is no such file. Check the path.") from None
-    except OSError as error:
-        raise StringboundError(f"{name} cannot be read: {error.strerror}.") from error
-    except (ValueError, EOFError):
-        raise StringboundError(
-            f"{name} is not an array of plain numbers. Save one with numpy.save."
-        ) from None
     files.check_bytes(name, mapped.size * max(mapped.itemsize, 8))
     return numerals.without_routes(np.array(mapped), kind, address.settings.get("noroute"))
 

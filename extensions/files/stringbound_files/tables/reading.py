@@ -4,7 +4,8 @@ Data frames are known by their methods, so that no library of them is ever impor
 """
 
 import contextlib
-from collections.abc import Collection, Mapping, Set
+import re
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import Any
 
 import attrs
@@ -20,8 +21,13 @@ from stringbound_files.sources.cells import ArrayCells, Cells, Grid, ListCells, 
 from stringbound_files.sources.delimited import read_delimited
 from stringbound_files.tables import layout
 from stringbound_files.tables.layout import is_header, settle_header
+from stringbound_files.tables.numerals import is_word
+from stringbound_files.tables.roles import WKT, holds_shapes
 from stringbound_files.tables.table import Table, refuse_settings
 from stringbound_files.tables.words import fold
+
+#: The start of an object or a list of them, after any byte-order mark and in any Unicode encoding.
+_JSON = re.compile(rb"[\s\0\x1e\x80-\xff\[]*\{")
 
 
 def read_table(
@@ -46,17 +52,40 @@ def read_table(
     return settle_header(grid, is_header if header is None else lambda _: header)
 
 
+def read_layer(
+    source: object, name: str, shapes: Sequence[Shape], encoding: str | None, weighted: bool = False
+) -> Table:
+    """Read a table or GIS data that should hold some `shapes`, the best of them first.
+
+    With `weighted`, a path may end in the column of weights.
+    """
+    if isinstance(source, Table):
+        return source
+    if is_geometry(source) or not is_table(source):
+        from stringbound_files.sources import geojson
+
+        return attribute_table(geojson.from_memory(source, name, shapes[0]))
+    grid = read_grid(source, name, encoding, shapes=shapes, takes_column=weighted)
+    return settle_header(grid, _heads_layer, may_be_empty=grid.layer is not None)
+
+
+def _heads_layer(grid: Table) -> bool:
+    """Return whether the first row names the columns, as words above shapes do."""
+    are_words = all(is_word(text) and not WKT.match(text) for text in grid.first_cells())
+    return is_header(grid) or (are_words and any(holds_shapes(grid, c) for c in grid.edges))
+
+
 def read_grid(
     source: object,
     name: str,
     encoding: str | None = None,
     *,
-    shape: Shape | None = None,
+    shapes: Sequence[Shape] = (),
     takes_column: bool = False,
 ) -> Table:
     """Return the cells, perhaps none. A text file's header, if it has one, is still its first row.
 
-    `shape` picks among a file's layers, and `takes_column` lets the path end in a column.
+    `shapes` pick among a file's layers, and `takes_column` lets the path end in a column.
     """
     if isinstance(source, Table):
         return source
@@ -66,19 +95,19 @@ def read_grid(
     names = list(address.names)
     if takes_column and len(names) == 1 and address.suffix in paths.CONTAINERS:
         with contextlib.suppress(StringboundError):  # A column wins over a sheet or a layer.
-            grid = _open(address, None, shape)
+            grid = _open(address, None, shapes)
             rows = [grid.columns] if grid.has_header else map(grid.row, range(min(len(grid), 1)))
             if any(fold(names[0]) in map(fold, row) for row in rows):
                 return attrs.evolve(grid, column=names[0])
     part = names.pop(0) if names and address.suffix in paths.CONTAINERS else None
-    grid = _open(address, part, shape)
+    grid = _open(address, part, shapes)
     if names and not takes_column:
         extra = quoted(names[0])
         raise StringboundError(f"{address.text}: no one column is read here. Remove {extra}.")
     return attrs.evolve(grid, column=":".join(names) or None)
 
 
-def _open(address: Address, part: str | None, shape: Shape | None) -> Table:
+def _open(address: Address, part: str | None, shapes: Sequence[Shape]) -> Table:
     if address.suffix in paths.SIDECARS:
         raise StringboundError(f"{address.name} is one part of a shapefile. Give the .shp file.")
     if paths.is_raster(address.text):
@@ -87,13 +116,13 @@ def _open(address: Address, part: str | None, shape: Shape | None) -> Table:
     if address.suffix in paths.GDAL and address.path.is_file():
         from stringbound_files.sources import gdal
 
-        table = attribute_table(gdal.read(address, part, shape))
+        table = attribute_table(gdal.read(address, part, shapes))
     else:
-        table = _decoded(address, files.read_bytes(address), part, shape)
+        table = _decoded(address, files.read_bytes(address), part, shapes)
     return attrs.evolve(table, address=address)
 
 
-def _decoded(address: Address, data: bytes, part: str | None, shape: Shape | None) -> Table:
+def _decoded(address: Address, data: bytes, part: str | None, shapes: Sequence[Shape]) -> Table:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from stringbound_files.sources.workbook import read_workbook
 
@@ -106,7 +135,7 @@ def _decoded(address: Address, data: bytes, part: str | None, shape: Shape | Non
     if address.suffix == ".json" and b'"certificate"' in data:
         with contextlib.suppress(StringboundError):
             return _picks_of(Result.from_json(data), address.name)
-    if address.suffix in paths.GEOJSON or (shape and data[:99].lstrip().startswith(b"{")):
+    if address.suffix in paths.GEOJSON or (shapes and _JSON.match(data[:99])):
         from stringbound_files.sources import geojson
 
         return attribute_table(geojson.read(address, data))
@@ -137,6 +166,19 @@ def attribute_table(layer: Features) -> Table:
 def _headed(name: str, headers: tuple[str, ...], cells: list[Any], rows: int, **more: Any) -> Table:
     more |= {"lines": range(1, rows + 1), "places": range(1, len(headers) + 1)}
     return Table(name=name, columns=headers, has_header=True, cells=Grid(cells), **more)
+
+
+def is_geometry(source: object) -> bool:
+    """Return whether this is GIS data in memory, as opposed to a table or an array of numbers."""
+    if isinstance(source, Mapping):
+        return isinstance(source.get("type"), str)
+    if isinstance(source, list | tuple | np.ndarray):
+        return np.iterable(source) and any(map(is_geometry, source[:1]))
+    return hasattr(type(source), "__geo_interface__") or hasattr(source, "__geo_interface__")
+
+
+def is_table(source: object) -> bool:
+    return is_path(source) or isinstance(source, Mapping) or hasattr(source, "columns")
 
 
 def is_frame(source: object) -> bool:

@@ -6,16 +6,29 @@ Whole numbers are the hard case, as they may be ids or values. `ids_or_values` w
 import enum
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from stringbound.errors import StringboundError
 from stringbound_files.tables import words
-from stringbound_files.tables.numerals import Kind, are_whole, is_number, parse
-from stringbound_files.tables.table import Table, conditions
+from stringbound_files.tables.numerals import (
+    SAMPLE_ROWS,
+    SHEET_ERROR,
+    Kind,
+    are_whole,
+    is_number,
+    parse,
+)
+from stringbound_files.tables.table import Table, conditions, noted
 from stringbound_files.tables.words import NAMES, bare, fold, key, means, mentions, words_in
 
 Aliases = Sequence[str]
+
+#: Well-known text, or well-known binary in hexadecimal, as PostGIS exports it.
+WKT = re.compile(
+    r"(?i)(SRID=\d+;)?((MULTI)?(POINT|POLYGON|LINESTRING)|GEOMETRYCOLLECTION|CURVEPOLYGON"
+    r"|MULTISURFACE|(MULTI|COMPOUND)CURVE|CIRCULARSTRING)[ ZM]*\(|0[01][\dA-F]{40,}$"
+)
 
 
 class Axes(NamedTuple):
@@ -42,6 +55,53 @@ def find_ids(table: Table, aliases: Aliases) -> int | None:
     ids = [key(word) for word in NAMES["id"]]
     names = (name for a in map(key, aliases) for name in (a, f"id{a}", *(a + word for word in ids)))
     return next((headers[name] for name in names if name in headers), None)
+
+
+def with_ids(table: Table, taken: list[int], weight: str | None) -> tuple[Table, list[int]]:
+    """Return the table with the role "id", and the columns that hold ids, the chosen one first."""
+    if (stated := table.setting("id")) == "none" or not table.columns:
+        return table, []
+    if stated:
+        table.labels(column := table.require(stated), unique=True)
+        return table.using(id=column), [column]
+    # A GeoPackage's primary key numbers the rows, so any attribute that names them comes first.
+    last = [c for c in table.edges if table.layer and table.columns[c] == table.layer.key]
+    headers = {c: bare(table.columns[c]) for c in table.edges if c not in (*last, *taken)}
+    named = [c for alias in NAMES["point-id"] for c in headers if headers[c] == key(alias)]
+    named += [0] if 0 in headers and words.names_ids(table.columns[0]) else []
+    others = [c for c in headers if words.marks_ids(table.columns[c]) and c not in named]
+    for column in (*named, *_unnamed_ids(table, [*taken, *last], weight), *last, *others):
+        ids = table.texts(column)
+        if "#" in "".join(ids) and any(map(SHEET_ERROR.fullmatch, ids)):
+            table.labels(column)  # It refuses a spreadsheet's error.
+        if all(ids) and len(set(ids)) == len(ids):
+            table = table.using(id=column)
+            if column not in (*named, *last):
+                table = noted(table, f"the ids are column {table.title(column)}.")
+            return table, [column, *named, *last]
+    if named:
+        title = table.title(named[0])
+        table = noted(table, f"column {title} has blanks or repeats, so it is not used as ids.")
+    return table, named
+
+
+def _unnamed_ids(table: Table, taken: list[int], weight: str | None) -> list[int]:
+    """Return the first free column, if it could hold ids, and then any column of row numbers."""
+
+    def is_free(column: int) -> bool:
+        header = table.columns[column]
+        is_value = words.is_weight(header) or means(
+            header, "cost", "quota", "other", "amount", "total"
+        )
+        return not (column in taken or is_value or (weight and bare(header) == bare(weight)))
+
+    def could_be_ids(column: int) -> bool:
+        may_count = column <= start and not (table.layer and table.layer.key)
+        return not table.is_numeric(column) or (may_count and are_whole(table.texts(column)))
+
+    start = int(words.is_nameless(table.columns[0]) and table.is_numeric(0) and is_free(0))
+    free = list(filter(is_free, table.edges[start:]))
+    return list(filter(could_be_ids, (*free[:1], *range(start))))
 
 
 def find_values(table: Table, aliases: Aliases, among: Sequence[int]) -> list[int]:
@@ -120,6 +180,32 @@ def _without_axis(header: str, axis: str) -> Iterator[str]:
             yield rest
 
 
+def geometry_column(table: Table, holds: Callable[[Table, int], bool]) -> int | None:
+    """Return the column that the path names as the geometry, or else the one that `holds` it."""
+    if stated := table.setting("point"):
+        return table.require(stated)
+    found = [column for column in table.edges if holds(table, column)]
+    if len(found) > 1:
+        raise ambiguous_column(table, "geometry", found, "point=")
+    return found[0] if found else None
+
+
+def shape_column(table: Table) -> int | None:
+    """Return the column of well-known text or binary, if there is one."""
+    column = geometry_column(table, holds_shapes)
+    return column if column is not None and holds_shapes(table, column) else None
+
+
+def holds_shapes(table: Table, column: int) -> bool:
+    cells = table.cells[column].take(slice(SAMPLE_ROWS)).values()
+    return any(
+        (isinstance(cell, bytes) and len(cell) > 20 and cell[0] < 2)
+        or (isinstance(cell, str) and WKT.match(cell.strip()))
+        or hasattr(cell, "geom_type")
+        for cell in cells
+    )
+
+
 def find_weights(headers: Sequence[str]) -> int | None:
     """Return the index of the header for weights, or None.
 
@@ -133,6 +219,14 @@ def find_weights(headers: Sequence[str]) -> int | None:
         return named[0]
     census = [column for column, header in enumerate(headers) if words.is_weight(header)]
     return census[0] if len(census) == 1 else None
+
+
+def weight_column(table: Table) -> int | None:
+    """Return the column of weights: the one that the path names, or else one with such a header."""
+    if (named := table.column or table.setting("weight")) is not None:
+        return None if named == "none" == table.setting("weight") else table.require(named)
+    usual = find_bare(table, *NAMES["weight"])
+    return find_weights(table.columns) if usual is None else usual
 
 
 def number_column(table: Table, taken: Sequence[int], what: str, aliases: Aliases) -> int:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stringbound.errors import StringboundError
-from stringbound.numerics import Floats
+from stringbound.kit.text import number
+from stringbound.numerics import Floats, Indices
 from stringbound_descriptions import InputWarning
 from stringbound_files.sources.cells import listed, quoted, texts_of
 from stringbound_files.tables import roles
@@ -111,3 +112,35 @@ def _answers(table: Table, column: int, role: str) -> Floats | None:
         return None
     is_mixed = not values.all() and (values.any() or _is_called(header, role))
     return values if is_mixed and np.isin(values, (0, 1)).all() else None
+
+
+def numbered(table: Table, rows: Indices) -> str:
+    """Return "feature 3", or "7 rows (3, 4, 9, ...)", by the numbers that they have in the file."""
+    lines, noun = table.take(np.unique(rows)).lines, "row" if table.layer is None else "feature"
+    if len(lines) == 1:
+        return f"{noun} {lines[0]}"
+    more = ", ..." if len(lines) > 3 else ""
+    return f"{len(lines):,} {noun}s ({', '.join(map(str, lines[:3]))}{more})"
+
+
+def place(table: Table, rows: Indices, column: int | None = None) -> str:
+    """Return the start of a message about some rows, or about their cells in a column."""
+    start = f"{table.name}, {numbered(table, rows)}"
+    return start if column is None else f"{start}, column {table.title(column)}"
+
+
+def left_out(table: Table, rows: Indices, why: str) -> str:
+    """Return the note on rows that were left out. It is a warning unless the path asks for that."""
+    note = f"{table.name}: left out {numbered(table, rows)} {why}{weight_in(table, rows)}."
+    if table.setting("unplaced"):
+        return note
+    return InputWarning(f"{note} If that is right, {table.advice('unplaced=skip')}.")
+
+
+def weight_in(table: Table, rows: Indices) -> str:
+    """Return a clause on how much of the table's weight is in these rows, if it has weights."""
+    if (at := roles.weight_column(table)) is None:
+        return ""
+    weights = np.nan_to_num(table.parsed(at, "nonnegative"))
+    part, whole = number(weights[np.unique(rows)].sum()), number(weights.sum())
+    return f", which is {part} of the {whole} in {table.title(at)}"

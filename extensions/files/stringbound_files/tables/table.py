@@ -124,7 +124,8 @@ class Table:
             return column
         if name.isdecimal() and int(name) in self.places:
             return self.places.index(int(name))
-        there = f"Its columns are {listed(self.columns)}." if self.has_header else "Add a header."
+        there = f"Its columns are {listed(self.columns)}." if self.columns else "Add it."
+        there = there if self.has_header else "Add a header."
         raise StringboundError(
             f"{self.name} has no column {quoted(name)}. {there}{suggestion(name, self.columns)}"
         )

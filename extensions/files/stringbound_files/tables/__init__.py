@@ -3,8 +3,8 @@
 A table is read in four steps. Bytes become cells (`sources`). Cells become a `Table`, without its
 titles and totals and under its header (`layout`). Columns get roles, by the lists in
 `words.toml` (`roles`). Last, a module for each shape of table takes out the ids and the numbers:
-`matrix`, `pairs`, `labelled`, `join`, `lists` and `symbols`. What it means is checked by `rows`,
-`sides` and `distances`.
+`matrix`, `pairs`, `labelled`, `join`, `lists` and `symbols`. What it means is checked by `rows`
+and `distances`.
 """
 
 from typing import TYPE_CHECKING

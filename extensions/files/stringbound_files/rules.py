@@ -15,18 +15,19 @@ import attrs
 
 import stringbound_blocks
 import stringbound_constraints as constraints
+import stringbound_files
 from stringbound.constraints import Constraint, whole_number
 from stringbound.errors import PluginError, StringboundError, UnknownSymbolError
 from stringbound.hooks import Hooks
 from stringbound.kit.text import count, number
 from stringbound.result import Result
 from stringbound_cluster import file_hash
-from stringbound_descriptions import Reading, in_own_words, with_notes
+from stringbound_descriptions import Reading, in_own_words, preview, with_notes
 from stringbound_files import tables
 
 if TYPE_CHECKING:
     from stringbound.cli import Invocation
-    from stringbound_files.symbol_rows import Sites, SymbolReader
+    from stringbound_files.symbol_rows import SymbolReader
     from stringbound_questions import Sweep
 
 
@@ -125,13 +126,18 @@ def apply_flags(call: Invocation) -> SymbolFiles:
         rules.append(files.quota(given["groups"], given["quota"], given["at_least"]))
     _weigh_by_order(call, files, exempt)
     if given["apart"] is not None:
-        rules.append(_spacing(files.sites, given["apart"]))
+        rules.append(stringbound_files.Apart(given["apart"], *files.reported_positions()))
+    for name in ("start", "follows", "precedes"):
+        if given[name] is not None and (parts := ", ".join(files.ground.part_names)):
+            raise StringboundError(
+                f"--{name} does not work with symbols that have parts, here {parts}."
+            )
     if given["follows"] is not None or given["max_step"] is not None:
         rules.append(_route(files, given))
     if given["precedes"] is not None:
         pairs = files.pairs(given["precedes"], "pair")
         with _errors_about(given["precedes"]):
-            constraints.predecessors(pairs, files.sites.symbols)  # It refuses a cycle.
+            constraints.predecessors(pairs, files.ground)  # It refuses a cycle.
         rules.append(constraints.Precedes(pairs))
     keywords["constraints"] = rules + keywords["constraints"]
     if "solution" in given:
@@ -165,18 +171,10 @@ def _errors_about(source: str) -> Iterator[None]:
         raise StringboundError(f"{source}: {error}") from error
 
 
-def _spacing(sites: Sites, distance: float) -> Constraint:
-    from stringbound_files.geo.apart import Apart
-
-    if sites.symbols.are_points or sites.stated_positions() is not None:
-        return Apart(distance)  # It follows the symbols, if a sweep moves them.
-    with _errors_about("--apart"):
-        placed = sites.positions("Give it their positions.")
-    return Apart(distance, *placed)
-
-
 def _route(files: SymbolFiles, given: dict[str, Any]) -> Constraint:
-    first = None if given["start"] is None else [files.sites.named_by("--start", given["start"])]
+    first, ground = None, files.ground
+    if given["start"] is not None:
+        first = list(ground.at(ground.find([ground.parse(given["start"])], "--start")))
     if given["follows"] is None:
         with _errors_about(f"--max-step {given['max_step']:g}"):
             return constraints.Follows(_steps_within(files, given["max_step"]), first)
@@ -190,10 +188,9 @@ def _route(files: SymbolFiles, given: dict[str, Any]) -> Constraint:
 
 def _steps_within(files: SymbolFiles, distance: float) -> Any:
     """Return the sparse adjacency matrix of the symbols that are within this distance."""
-    from stringbound_files.geo.apart import Neighbourhood
+    from stringbound_files.geo.apart import Neighbourhood, placed
 
-    fix = "Give it their positions, or list the allowed steps with --follows."
-    xy, system = files.sites.positions(fix)
+    xy, system = placed(files.ground, *files.reported_positions())
     slack, unit = (_SLACK_IN_PLANE, "") if system is None else (_SLACK_ON_GROUND, " m")
     near = Neighbourhood(xy, system)
     steps = near.within(distance * (1 + slack))
@@ -217,18 +214,25 @@ class SymbolFiles:
         self._hashes: dict[str, str] = {}
 
     @functools.cached_property
-    def sites(self) -> Sites:
-        from stringbound_files.symbol_rows import Sites
+    def ground(self) -> constraints.UserSymbols:
+        return constraints.user_symbols_of(Hooks(self._plugin))
 
-        return Sites(self._plugin, constraints.user_symbols_of(Hooks(self._plugin)))
+    def reported_positions(self) -> tuple[Any, str | None]:
+        """Return where a report puts the symbols, unless hooks say, which follow a sweep."""
+        ground = self.ground
+        is_stated = ground.are_points or ground.stated_positions() is not None
+        if is_stated or not (report := preview(self._plugin, ground.size)):
+            return None, None
+        return report.positions or None, report.crs or ground.coordinate_system()
 
     @functools.cached_property
     def _reader(self) -> SymbolReader:
-        from stringbound_files.symbol_rows import CompositeReader, SymbolReader
+        from stringbound_files.symbol_rows import CompositeReader, Sites, SymbolReader
 
-        if isinstance(symbols := self.sites.symbols, constraints.CompositeSymbols):
-            return CompositeReader(self.sites, self._encoding, self._is_filtered, symbols)
-        return SymbolReader(self.sites, self._encoding, self._is_filtered)
+        common = Sites(self._plugin, self.ground), self._encoding, self._is_filtered
+        if isinstance(self.ground, constraints.CompositeSymbols):
+            return CompositeReader(*common, self.ground)
+        return SymbolReader(*common)
 
     def symbols(self, path: str | None, role: str) -> list[Any]:
         """Return the symbols of a role in a table, a GIS layer of points, or a saved result."""
@@ -248,15 +252,14 @@ class SymbolFiles:
 
     def pairs(self, path: str, noun: str) -> list[tuple[Any, Any]]:
         """Return the two symbols in each row, the earlier one first."""
-        self.sites.refuse_parts("--follows or --precedes")
         rows = self._reader.read_pairs(path)
         self._record(path, rows, count(len(rows.symbols) // 2, noun))
-        self.sites.symbols.find(dict.fromkeys(rows.symbols).keys(), f"the {noun}s")
+        self.ground.find(dict.fromkeys(rows.symbols).keys(), f"the {noun}s")
         return list(zip(rows.symbols[::2], rows.symbols[1::2], strict=True))
 
     def amounts(self, path: str, noun: str, exempt: list[Any]) -> dict[Any, float]:
         """Return each symbol's cost or duration. The `exempt` and the existing ones need none."""
-        symbols, row_of = self.sites.symbols, dict[int, int]()
+        symbols, row_of = self.ground, dict[int, int]()
         own = symbols.hooks.constraints()
         rules = [rule for rule in own if isinstance(rule, constraints.Existing)]
         existing = [one for rule in rules for one in constraints.existing_in(rule, symbols)]

@@ -6,7 +6,6 @@ are, and which parts its symbols have.
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import itertools
 from typing import Any
@@ -17,7 +16,6 @@ import numpy as np
 import stringbound_constraints as constraints
 from stringbound.errors import StringboundError
 from stringbound.kit.text import count
-from stringbound.numerics import Floats
 from stringbound.result import Result, plain
 from stringbound_constraints import CompositeSymbols
 from stringbound_descriptions import preview
@@ -31,7 +29,7 @@ from stringbound_files.tables import NAMES, SymbolRows, Table, fold, symbols, wo
 from stringbound_files.tables.layout import settle_header
 from stringbound_files.tables.numerals import are_whole, is_number, is_word
 from stringbound_files.tables.reading import read_grid, read_memory
-from stringbound_files.tables.roles import ambiguous_column, columns_beside, find_axes, is_index
+from stringbound_files.tables.roles import columns_beside, find_axes, is_index, one_of
 from stringbound_files.tables.rows import known_rows, marked_rows
 from stringbound_files.tables.symbols import Value, id_column
 from stringbound_files.tables.table import noted
@@ -53,44 +51,10 @@ class Sites:
 
     @property
     def have_positions(self) -> bool:
-        return self.symbols.are_points or self._symbols_at(np.zeros((1, 2))) is not None
+        return self.symbols.are_points or self.symbols.locate(np.zeros((1, 2))) is not None
 
     def knows(self, text: str) -> bool:
         return self.symbols.index(text) is not None
-
-    def refuse_parts(self, flag: str) -> None:
-        """Refuse composite symbols, for a flag that has only one cell for each symbol."""
-        if names := self.symbols.part_names:
-            raise StringboundError(
-                f"{flag} does not work with symbols that have parts, here {', '.join(names)}."
-            )
-
-    def named_by(self, flag: str, text: str) -> Any:
-        """Return the symbol that the value of a flag names."""
-        self.refuse_parts(flag)
-        return self.symbols.items[self.symbols.find([self.symbols.parse(text)], flag)[0]]
-
-    def stated_positions(self) -> Floats | None:
-        """Return the answer of the hook `symbol_positions`."""
-        return self.symbols.stated_positions()
-
-    def positions(self, fix: str) -> tuple[Floats, str | None]:
-        """Return each symbol's x and y, and their system, or raise an error that ends in `fix`."""
-        size = self.symbols.size
-        if (xy := self.stated_positions()) is not None:
-            return xy, self.system
-        places, system = None, self.system
-        if self.symbols.are_points:
-            places = list(self.symbols.items)
-        elif report := preview(self.plugin, size):
-            places, system = list(report.positions or ()), report.crs or system
-        with contextlib.suppress(TypeError, ValueError):
-            if (xy := np.array(places, dtype=float)).shape == (size, 2) and np.isfinite(xy).all():
-                return xy, system
-        raise StringboundError(f"this problem does not say where its symbols are. {fix}")
-
-    def _symbols_at(self, xy: Any) -> Any:
-        return self.symbols.locate(xy)
 
     def by_position(self, table: Table, located: Located) -> tuple[Table, list[Any]]:
         """Return the table with any notes, and its points in the problem's own system."""
@@ -115,7 +79,7 @@ class Sites:
         if (xy := comparable(located, self.system)) is None:
             note = "its positions are in another system than the sites, so only its ids are used."
             return noted(table, note), ids
-        found, items = np.asarray(self._symbols_at(xy)), self.symbols.items
+        found, items = np.asarray(self.symbols.locate(xy)), self.symbols.items
         named = np.array([-1 if (at := self.symbols.index(one)) is None else at for one in ids])
         mismatched = np.flatnonzero(~self._agree(xy, named, found)).tolist()
         symbols = list(ids)
@@ -144,9 +108,9 @@ class Sites:
         headers = {fold(one.roles["id"]) for one in report.read if "id" in one.roles}
         if fold(header) in headers:
             return
-        for other in (c for c in table.edges if fold(table.columns[c]) in headers):
-            if (texts := table.texts(other)) != ids and all(map(self.knows, texts)):
-                raise ambiguous_column(table, "ids", [column, other], "id=")
+        others = {c: table.texts(c) for c in table.edges if fold(table.columns[c]) in headers}
+        rivals = [c for c, texts in others.items() if texts != ids and all(map(self.knows, texts))]
+        one_of(table, "ids", [column, *rivals], "id=")  # It refuses more than one.
         for name in (name for name in report.sites or () if fold(name) == fold(header)):
             sites = (preview(self.plugin, min(self.symbols.size, _COMPARED)) or report).sites
             if sites and texts_of(plain(sites[name])) != texts_of(plain(sites["site"])):
@@ -159,7 +123,7 @@ class Sites:
     def _agree(self, xy: Any, named: Any, found: Any) -> Any:
         """Return whether each named site is at its point. `found` has just one of those there."""
         agree = (named == found) & (named >= 0)
-        if (places := self.stated_positions()) is None:
+        if (places := self.symbols.stated_positions()) is None:
             return agree
         own = places[named]
         is_as_near = np.hypot(*(own - xy).T) <= np.hypot(*(places[found] - xy).T) + 1e-9
@@ -193,8 +157,13 @@ class SymbolReader:
             result = Result.from_json(address.path.read_bytes())
         except (StringboundError, OSError):
             return None
-        table = read_memory({"pick": list(result.best.string)}, address.name)
-        return self.from_result(attrs.evolve(table, address=address), result)
+        sites, picks = self.sites, list(result.best.string)
+        table = attrs.evolve(read_memory({"pick": picks}, address.name), address=address)
+        are_ids = not (sites.symbols.are_points or isinstance(sites.symbols, CompositeSymbols))
+        if result.positions and are_ids and sites.have_positions and table.setting("match") != "id":
+            located = Located(np.array(result.positions), Convention.PLAIN, stated=result.crs)
+            table, picks = sites.by_id_and_position(table, picks, located, are_picks=True)
+        return SymbolRows(picks, None, table)
 
     def read(self, path: str, value: Value, noun: str = "cost") -> SymbolRows:
         """Return the rows of a table or of a layer. `noun` says what a number in them is."""
@@ -225,14 +194,6 @@ class SymbolReader:
             )
         both = [symbol for pair in zip(*sides, strict=True) for symbol in pair]
         return SymbolRows(both, None, table.take(np.arange(len(table)).repeat(2)))
-
-    def from_result(self, table: Table, result: Result) -> SymbolRows:
-        sites, picks = self.sites, list(result.best.string)
-        by_id = sites.symbols.are_points or table.setting("match") == "id"
-        if result.positions and not by_id and sites.have_positions:
-            located = Located(np.array(result.positions), Convention.PLAIN, stated=result.crs)
-            table, picks = sites.by_id_and_position(table, picks, located, are_picks=True)
-        return SymbolRows(picks, None, table)
 
     def from_grid(self, grid: Table, value: Value, noun: str) -> SymbolRows:
         """Return the rows of cells whose header, if they have one, is yet to be found."""
@@ -296,9 +257,6 @@ class CompositeReader(SymbolReader):
     def _firsts(self) -> SymbolReader:
         """The reader of the first part, which is read as a plain symbol is."""
         return SymbolReader(Sites(self.sites.plugin, self.composite.firsts), None, self.is_filtered)
-
-    def from_result(self, table: Table, result: Result) -> SymbolRows:
-        return SymbolRows(list(result.best.string), None, table)
 
     def from_grid(self, grid: Table, value: Value, noun: str) -> SymbolRows:
         first, *others = names = self.composite.part_names
@@ -394,20 +352,15 @@ def _id_pairs(table: Table, sites: Sites) -> tuple[Table, list[list[Any]]]:
     ):
         if len(columns) > 2 and len(kept := list(filter(choose, columns))) >= 2:
             columns = kept
-    if len(columns) != 2:
+    sides = [_side(table.columns[column]) for column in columns]
+    # Beside a task, "after" may head what follows it or what it follows.
+    says_order = any(words.key(table.columns[c]) in ("before", "after") for c in columns)
+    if len(columns) != 2 or (0 in sides and says_order):
         raise StringboundError(
-            f"{table.name} needs two columns of symbols, with a pair in each row. "
+            f"{table.name} needs two columns of symbols, and to say which comes first in each row. "
             'Head them "from" and "to".'
         )
-    left, right = columns
-    sides = _side(table.columns[left]), _side(table.columns[right])
-    for column in columns if 0 in sides else ():
-        if words.key(table.columns[column]) in ("before", "after"):
-            raise StringboundError(
-                f"{table.name}, column {table.title(column)}: cannot tell which of the two "
-                'symbols comes first. Head the columns "before" and "after".'
-            )
-    earlier, later = (right, left) if sides[0] > sides[1] else (left, right)
+    earlier, later = columns[::-1] if sides[0] > sides[1] else columns
     table = table.using(**{"from": earlier, "to": later})
     return table, [symbols.ids_in(table, earlier), symbols.ids_in(table, later)]
 

@@ -6,6 +6,7 @@ learn of that through clique inequalities: at most one pick in any ball of half 
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ import numpy as np
 
 from stringbound.constraints import Constraint, Row, Rulebook
 from stringbound.errors import StringboundError
+from stringbound.feasibility import Symbols
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, Mask, String
 from stringbound_constraints import SetPropagator, positions_of
@@ -61,7 +63,7 @@ class Apart(Constraint):
 
     def impose(self, book: Rulebook) -> None:
         """Write the spacing into a rulebook, `book`, as a propagator and as clique inequalities."""
-        xy, crs = self._placed(book)
+        xy, crs = placed(book.symbols, self.positions, self.crs)
         slack, unit = (_SLACK_IN_PLANE, "") if crs is None else (_SLACK_ON_GROUND, " m")
         far, near = f"{number(self.distance, 12)}{unit}", Neighbourhood(xy, crs)
         spacing = _Spacing(near, self.distance * (1 - slack), f"a spacing of {far}", book)
@@ -71,27 +73,24 @@ class Apart(Constraint):
         book.propagators.append(spacing)
         book.implied += spacing.cliques(np.flatnonzero(book.allowed & ~book.closable))
 
-    def _placed(self, book: Rulebook) -> tuple[Floats, str | None]:
-        if self.positions is None:
-            if (placed := positions_of(book.symbols)) is None:
-                raise StringboundError(
-                    "Picks can be kept apart only if the problem says where its symbols are, and "
-                    "this one does not. Give it their positions."
-                )
-            return placed
-        try:
-            xy = np.asarray(self.positions, float)
-        except (TypeError, ValueError):
-            xy = np.zeros(0)
-        if xy.shape != (book.symbols.size, 2) or not np.isfinite(xy).all():
-            raise StringboundError(
-                f"The positions must be an x and a y for each of {book.symbols.size:,} symbols."
-            )
-        return xy, self.crs
-
     def describe(self) -> str:
         """Return how a result names this constraint."""
         return f"Apart({self.distance!r})"
+
+
+def placed(symbols: Symbols, positions: Any, crs: str | None) -> tuple[Floats, str | None]:
+    """Return each symbol's x and y, and their system: those given, or else the problem's own."""
+    if positions is None and (own := positions_of(symbols)):
+        return own
+    with contextlib.suppress(TypeError, ValueError):
+        if (xy := np.asarray(positions, float)).shape == (symbols.size, 2) and np.isfinite(
+            xy
+        ).all():
+            return xy, crs
+    cause = "This problem does not say where its symbols are. " if positions is None else ""
+    raise StringboundError(
+        f"{cause}The positions must be an x and a y for each of {symbols.size:,} symbols."
+    )
 
 
 class _Spacing(SetPropagator):

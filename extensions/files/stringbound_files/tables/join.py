@@ -257,6 +257,6 @@ def _id_column(table: Table, wanted: list[str], what: str, aliases: Aliases) -> 
     if len(found) > 1 and len(table.columns) > 2:
         found = [column for column in found if not is_nameless(table.columns[column])] or found
     rivals = [column for column in found if texts[column] != texts[found[0]]]
-    if rivals and most == len(known):
-        raise roles.ambiguous_column(table, "ids", [found[0], rivals[0]], "id=")
-    return found[0]
+    return (
+        roles.one_of(table, "ids", [found[0], *rivals], "id=") if most == len(known) else found[0]
+    )

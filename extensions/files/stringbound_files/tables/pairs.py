@@ -300,16 +300,13 @@ def _heads_ids(table: Table, first: int, second: int, wanted: Sequence[Aliases])
 
 
 def _value_column(table: Table, wanted: Sequence[Aliases], ids: list[int], rest: list[int]) -> int:
-    found = roles.find_values(table, wanted[2], rest) or _unnamed_values(table, rest)
-    if len(found) == 1:
-        return found[0]
-    start, role = ",".join(map(table.handle, ids)), wanted[2][0]
-    if not found:
-        raise StringboundError(
-            f"{table.name}: no column is known to hold the {role}. Add one, or name it with "
-            f"--columns {_usage(wanted)}. Its columns are {listed(table.columns)}."
-        )
-    raise roles.ambiguous_column(table, role, found, f"--columns {start},")
+    role, start = wanted[2][0], ",".join(map(table.handle, ids))
+    if found := roles.find_values(table, wanted[2], rest) or _unnamed_values(table, rest):
+        return roles.one_of(table, role, found, f"--columns {start},")
+    raise StringboundError(
+        f"{table.name}: no column is known to hold the {role}. Add one, or name it with "
+        f"--columns {_usage(wanted)}. Its columns are {listed(table.columns)}."
+    )
 
 
 def _unnamed_values(table: Table, among: list[int]) -> list[int]:

@@ -185,9 +185,7 @@ def geometry_column(table: Table, holds: Callable[[Table, int], bool]) -> int | 
     if stated := table.setting("point"):
         return table.require(stated)
     found = [column for column in table.edges if holds(table, column)]
-    if len(found) > 1:
-        raise ambiguous_column(table, "geometry", found, "point=")
-    return found[0] if found else None
+    return one_of(table, "geometry", found, "point=") if found else None
 
 
 def shape_column(table: Table) -> int | None:
@@ -241,19 +239,18 @@ def number_column(table: Table, taken: Sequence[int], what: str, aliases: Aliase
         others = [c for c in others if not is_not_a_value(table.columns[c])]
     numeric = list(filter(table.is_numeric, others))
     named = [c for c in numeric if set(map(key, aliases)) & set(words_in(table.columns[c]))]
-    found = named if len(named) == 1 else numeric or others
-    if len(found) == 1:
-        return found[0]
-    if not found:
+    return one_of(table, what, named if len(named) == 1 else numeric or others)
+
+
+def one_of(table: Table, what: str, columns: Sequence[int], way: str = "") -> int:
+    """Return the only column that could hold a role. To choose one, its name follows `way`."""
+    if len(columns) == 1:
+        return columns[0]
+    if not columns:
         raise StringboundError(f"{table.name} has no column for the {what}. Add one.")
-    raise ambiguous_column(table, what, found, "")
-
-
-def ambiguous_column(table: Table, what: str, columns: Sequence[int], way: str) -> StringboundError:
-    """Return the error for several columns that could hold one role. Its name follows `way`."""
     titles = " or ".join(map(table.title, columns[:12]))
     choices = {table.title(column): way + table.handle(column) for column in columns[:2]}
-    return table.doubt(f"{table.name}: the {what} could be in column {titles}", choices)
+    raise table.doubt(f"{table.name}: the {what} could be in column {titles}", choices)
 
 
 class Verdict(enum.Enum):

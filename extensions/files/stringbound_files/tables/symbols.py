@@ -176,50 +176,31 @@ def with_values(
     if value is None:
         return table, None
     if value == "text":
-        column = _group_column(table, taken)
+        column = table.require(table.column) if table.column else table.find(*NAMES["group"])
+        if column is None or column in taken:
+            column = roles.one_of(table, "group", roles.columns_beside(table, taken))
         table = noting_twins(table, table.labels(column), column, "groups")
         return table.using(group=column), ids_in(table, column)
     column = roles.number_column(table, taken, called[0], called)
-    _check_maximum_or_minimum(table, column, taken, called)
+    _check_limit(table, column, taken, called)
     table = noting_times(table, [column])
     return table.using(**{called[0]: column}), table.numbers(column, kind="nonnegative").tolist()
 
 
-def _check_maximum_or_minimum(
-    table: Table, column: int, taken: Sequence[int], called: Sequence[str]
-) -> None:
+def _check_limit(table: Table, column: int, taken: Sequence[int], called: Sequence[str]) -> None:
     """Refuse to read a group's maximum as its minimum, or its minimum as its quota."""
-    is_most = not table.column and words.mentions(table.columns[column], "maximum")
-    if is_most and called[0] in NAMES["minimum"]:
-        raise StringboundError(
-            f"{table.name}, column {table.title(column)}: this is a maximum, but --at-least is the "
-            'least to take from a group. Head the minimums "min", and give the maximums to --quota.'
-        )
-    # A minimum beside the maximum would be ignored, unless the path says which is meant.
-    for other in table.edges if called[0] == "quota" and not table.column else [column]:
+    # A minimum beside the quota would be ignored, unless the path says which is meant.
+    beside = roles.columns_beside(table, taken) if called[0] == "quota" and not table.column else []
+    wants_least = called[0] in NAMES["minimum"] and not table.column
+    for other in (column, *(c for c in beside if table.is_numeric(c) and table.parsed(c).any())):
         name = table.columns[other]
         is_least = words.mentions(name, "minimum") or words.key(name).startswith("min")
-        if not (is_least and "quota" in called) or (other != column and other in taken):
-            continue
-        if other == column or (table.is_numeric(other) and table.parsed(other).any()):
+        if (is_least and "quota" in called) or (wants_least and words.mentions(name, "maximum")):
             raise StringboundError(
-                f"{table.name}, column {table.title(other)}: this is a minimum, but a quota is the "
-                'most to take from a group. Head the maximums "max", and give the '
-                "minimums to --at-least."
+                f"{table.name}, column {table.title(other)}: this is a "
+                f"{'maximum' if wants_least else 'minimum'}. Give --quota the most to take from "
+                'each group, under "max", and give --at-least the least, under "min".'
             )
-
-
-def _group_column(table: Table, taken: Sequence[int]) -> int:
-    column = table.require(table.column) if table.column else table.find(*NAMES["group"])
-    if column is not None and column not in taken:
-        return column
-    others = roles.columns_beside(table, taken)
-    if len(others) != 1:
-        raise StringboundError(
-            f'{table.name} needs one column of groups beside the symbols. Call it "group", or '
-            f"name it as in {table.name}:COLUMN."
-        )
-    return others[0]
 
 
 def ids_in(table: Table, column: int) -> list[str]:

@@ -227,18 +227,15 @@ class SymbolFiles:
 
     @functools.cached_property
     def _reader(self) -> SymbolReader:
-        from stringbound_files.symbol_rows import CompositeReader, Sites, SymbolReader
+        from stringbound_files.symbol_rows import SymbolReader
 
-        common = Sites(self._plugin, self.ground), self._encoding, self._is_filtered
-        if isinstance(self.ground, constraints.CompositeSymbols):
-            return CompositeReader(*common, self.ground)
-        return SymbolReader(*common)
+        return SymbolReader(self._plugin, self.ground, self._encoding, self._is_filtered)
 
     def symbols(self, path: str | None, role: str) -> list[Any]:
         """Return the symbols of a role in a table, a GIS layer of points, or a saved result."""
         if path is None:
             return []
-        rows = self._reader.read_result(path) or self._reader.read_marked(path, role)
+        rows = self._reader.read_role(path, role)
         noun = "symbol" if role == "solution" else f"{role} symbol"
         self._record(path, rows, count(len(rows.symbols), noun))
         return rows.symbols

@@ -4,34 +4,39 @@
 are, and which parts its symbols have.
 """
 
-from __future__ import annotations
-
+import contextlib
 import functools
-import itertools
 from typing import Any
 
 import attrs
 import numpy as np
 
-import stringbound_constraints as constraints
 from stringbound.errors import StringboundError
 from stringbound.kit.text import count
 from stringbound.result import Result, plain
-from stringbound_constraints import CompositeSymbols
+from stringbound_constraints import CompositeSymbols, UserSymbols
 from stringbound_descriptions import preview
 from stringbound_files.geo.coordinates import from_axes, has_coordinates, locate
-from stringbound_files.geo.matching import coincide, comparable, stated_system
-from stringbound_files.geo.systems import Located, convert, label
+from stringbound_files.geo.layers import coincide
+from stringbound_files.geo.systems import Located, comparable, convert, label, stated_system
 from stringbound_files.sources import Convention
 from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import quoted, texts_of
-from stringbound_files.tables import NAMES, SymbolRows, Table, fold, symbols, words
+from stringbound_files.tables import NAMES, SymbolRows, Table, fold, words
 from stringbound_files.tables.layout import settle_header
 from stringbound_files.tables.numerals import are_whole, is_number, is_word
-from stringbound_files.tables.reading import read_grid, read_memory
+from stringbound_files.tables.reading import read_grid, read_memory, saved_result
 from stringbound_files.tables.roles import columns_beside, find_axes, is_index, one_of
-from stringbound_files.tables.rows import known_rows, marked_rows
-from stringbound_files.tables.symbols import Value, id_column
+from stringbound_files.tables.rows import is_export, known_rows, marked_rows
+from stringbound_files.tables.symbols import (
+    Known,
+    Value,
+    id_column,
+    ids_in,
+    symbol_table,
+    unnamed_axes,
+    with_values,
+)
 from stringbound_files.tables.table import noted
 
 #: How many sites are enough to tell whether a column that they came with holds their ids.
@@ -39,68 +44,117 @@ _COMPARED = 1000
 
 
 @attrs.frozen(eq=False)
-class Sites:
-    """A problem's symbols, with their positions if they have any."""
+class SymbolReader:
+    """Reads a problem's symbols: ids, points, or composite ones from a column for each part."""
 
     plugin: object
-    symbols: constraints.UserSymbols
+    ground: UserSymbols
+    encoding: str | None
+    #: Whether settings have left rows out of the problem's own files.
+    is_filtered: bool
 
     @property
-    def system(self) -> Any:
-        return self.symbols.coordinate_system()
+    def _has_positions(self) -> bool:
+        return self.ground.are_points or self.ground.locate(np.zeros((1, 2))) is not None
 
-    @property
-    def have_positions(self) -> bool:
-        return self.symbols.are_points or self.symbols.locate(np.zeros((1, 2))) is not None
+    def _knows(self, text: str) -> bool:
+        return self.ground.index(text) is not None
 
-    def knows(self, text: str) -> bool:
-        return self.symbols.index(text) is not None
+    def read(self, path: str, value: Value, noun: str = "cost") -> SymbolRows:
+        """Return the rows of a table or of a layer. `noun` says what a number in them is."""
+        grid = read_grid(path, path, self.encoding, shapes=["Point"], takes_column=True)
+        if isinstance(self.ground, CompositeSymbols):
+            return self._patterns(self.ground, grid, value, noun)
+        return self._from_grid(grid, value, noun)
 
-    def by_position(self, table: Table, located: Located) -> tuple[Table, list[Any]]:
-        """Return the table with any notes, and its points in the problem's own system."""
-        stated, system = stated_system(located, self.system), self.system
-        if stated and not system:
+    def read_role(self, path: str, role: str) -> SymbolRows:
+        """Return a result's picks, or the rows that no column of yes and no denies the role."""
+        if (address := Address.of(path)).suffix == ".json":
+            with contextlib.suppress(OSError):
+                if result := saved_result(address, address.path.read_bytes()):
+                    return self._picks(result, address)
+        # A site that was left out cannot be picked, so only forbidding it does no harm.
+        reader = self if role == "forbidden" else attrs.evolve(self, is_filtered=False)
+        rows = reader.read(path, None)
+        table = marked_rows(rows.table, role, self.ground.size)
+        kept = np.flatnonzero(np.isin(rows.table.lines, table.lines))
+        return SymbolRows([rows.symbols[row] for row in kept], None, table)
+
+    def read_pairs(self, path: str) -> SymbolRows:
+        """Return the earlier and then the later symbol of each row, which thus stands twice."""
+        known, grid = self._knows, read_grid(path, path, self.encoding)
+        is_header = functools.partial(_heads_pairs, known=known)
+        table = settle_header(grid, is_header, may_be_empty=True, is_data=known)
+        if not len(table):
+            return SymbolRows([], None, table)
+        table, sides = _point_pairs(table) if self.ground.are_points else _id_pairs(table, known)
+        if not table.has_header and not any(map(known, table.row(0))) and table.is_text(0):
             raise StringboundError(
-                f"{table.name} is in {label(stated)}, but the problem has no coordinate system. "
-                "Name that with --crs, or give the points as a table of x and y."
+                f"{table.where(0)}: {quoted(table.row(0)[0])} is not a symbol. "
+                f"If this row is a header, {table.advice('header=yes')}."
             )
-        if located.convention is Convention.LONLAT and not system:
-            table = noted(table, "the problem is planar, so lon and lat are x and y.")
-        return table, list(map(tuple, convert(located.xy, stated, system).tolist()))
+        both = [symbol for pair in zip(*sides, strict=True) for symbol in pair]
+        return SymbolRows(both, None, table.take(np.arange(len(table)).repeat(2)))
 
-    def by_id_and_position(
-        self, table: Table, ids: list[Any], located: Located, *, are_picks: bool
-    ) -> tuple[Table, list[Any]]:
-        """Return the table with any notes, and the symbols that its ids and positions agree on.
+    def _picks(self, result: Result, address: Address) -> SymbolRows:
+        ground, picks = self.ground, list(result.best.string)
+        table = attrs.evolve(read_memory({"pick": picks}, address.name), address=address)
+        by_id = ground.are_points or ground.part_names or table.setting("match") == "id"
+        if result.positions and not by_id and self._has_positions:
+            located = Located(np.array(result.positions), Convention.PLAIN, stated=result.crs)
+            table, picks = _by_id_and_position(ground, table, picks, located, are_picks=True)
+        return SymbolRows(picks, None, table)
 
-        Where they disagree, the position wins if the id is a mere row number, or if the rows
-        `are_picks` of an earlier result. Otherwise the table is refused.
-        """
-        if (xy := comparable(located, self.system)) is None:
-            note = "its positions are in another system than the sites, so only its ids are used."
-            return noted(table, note), ids
-        found, items = np.asarray(self.symbols.locate(xy)), self.symbols.items
-        named = np.array([-1 if (at := self.symbols.index(one)) is None else at for one in ids])
-        mismatched = np.flatnonzero(~self._agree(xy, named, found)).tolist()
-        symbols = list(ids)
-        for row in mismatched:
-            there = None if found[row] < 0 else items[found[row]]
-            # Programs number each layer afresh, but a name that is a site's own is no accident.
-            if named[row] >= 0 and (there is None or not (are_picks or str(ids[row]).isdecimal())):
-                raise _disagreement(table, row, ids[row], there)
-            symbols[row] = tuple(xy[row].tolist()) if there is None else there
-        if mismatched:
-            example = f"{quoted(ids[mismatched[0]])} to {quoted(symbols[mismatched[0]])}"
-            table = table.using(match="position").noting(
-                f"{table.name}: matched {count(len(mismatched), 'row')} by position and not by id, "
-                f"such as {example}. To go by id, {table.advice('match=id')}."
+    def _from_grid(self, grid: Table, value: Value, noun: str) -> SymbolRows:
+        """Return the rows of cells whose header, if they have one, is yet to be found."""
+        table = symbol_table(grid, self._knows, value, self.ground.are_points)
+        return self._from_table(table, value, noun) if len(table) else SymbolRows([], None, table)
+
+    def _from_table(self, table: Table, value: Value, noun: str) -> SymbolRows:
+        ground, known = self.ground, self._knows
+        if self.is_filtered:
+            column = id_column(table, known, value, [], is_placed=True)
+            table = table if column is None else known_rows(table, column, known)
+        table, located = self._locate(table, value)
+        taken = list(located.columns.values() if located else (find_axes(table) or ())[:2])
+        column = id_column(table, known, value, taken, is_placed=located is not None)
+        by_position = ground.are_points or table.setting("match") == "position"
+        if located and (column is None or by_position):
+            table, found = _by_position(ground, table.using(**located.columns), located)
+        elif column is None:
+            raise StringboundError(
+                f"{table.name} has no column of ids, and the problem has no positions. Add the ids."
             )
-        return table, symbols
+        else:
+            table, found = table.using(id=column), ids_in(table, column)
+            if located:
+                are_picks = is_export(table)
+                table, found = _by_id_and_position(
+                    ground, table, found, located, are_picks=are_picks
+                )
+            else:
+                self._check_id_column(table, column)
+        taken += [] if column is None else [column]
+        return with_values(found, table, taken, value, NAMES[noun])
 
-    def check_id_column(self, table: Table, column: int) -> None:
+    def _locate(self, table: Table, value: Value) -> tuple[Table, Located | None]:
+        """Return the table with a row for each point, and those points, if they can be used."""
+        are_points, system = self.ground.are_points, self.ground.coordinate_system()
+        try:
+            by_id = table.setting("match") == "id" or not (are_points or has_coordinates(table))
+            located = None if by_id or not self._has_positions else locate(table, system)
+        except StringboundError as error:
+            if are_points or id_column(table, self._knows, value, [], is_placed=True) is None:
+                raise
+            return table.noting(f"{error} Only the ids are used."), None
+        if located is None and are_points and (axes := unnamed_axes(table, value)):
+            located = from_axes(table, axes)
+        return (located.rows_of(table) if located else table), located
+
+    def _check_id_column(self, table: Table, column: int) -> None:
         """Refuse whole numbers that pass for the sites' ids, but may be those of another column."""
         is_stated = table.setting("id") or table.setting("match") or not table.has_header
-        if is_stated or not (are_whole(table.sample(column)) and self.have_positions):
+        if is_stated or not (are_whole(table.sample(column)) and self._has_positions):
             return
         if (report := preview(self.plugin)) is None:
             return
@@ -109,10 +163,10 @@ class Sites:
         if fold(header) in headers:
             return
         others = {c: table.texts(c) for c in table.edges if fold(table.columns[c]) in headers}
-        rivals = [c for c, texts in others.items() if texts != ids and all(map(self.knows, texts))]
+        rivals = [c for c, texts in others.items() if texts != ids and all(map(self._knows, texts))]
         one_of(table, "ids", [column, *rivals], "id=")  # It refuses more than one.
         for name in (name for name in report.sites or () if fold(name) == fold(header)):
-            sites = (preview(self.plugin, min(self.symbols.size, _COMPARED)) or report).sites
+            sites = (preview(self.plugin, min(self.ground.size, _COMPARED)) or report).sites
             if sites and texts_of(plain(sites[name])) != texts_of(plain(sites["site"])):
                 raise StringboundError(
                     f"{table.name}: the sites have a column {quoted(name)} too, but it is not "
@@ -120,159 +174,24 @@ class Sites:
                     f"read these numbers as their ids, {table.advice('match=id')}."
                 )
 
-    def _agree(self, xy: Any, named: Any, found: Any) -> Any:
-        """Return whether each named site is at its point. `found` has just one of those there."""
-        agree = (named == found) & (named >= 0)
-        if (places := self.symbols.stated_positions()) is None:
-            return agree
-        own = places[named]
-        is_as_near = np.hypot(*(own - xy).T) <= np.hypot(*(places[found] - xy).T) + 1e-9
-        return agree | ((named >= 0) & coincide(xy, own, places) & (is_as_near | (found < 0)))
-
-
-def _disagreement(table: Table, row: int, name: Any, there: Any) -> StringboundError:
-    choices = {f"the site {quoted(name)}": "match=id"}
-    if there is not None:
-        choices[f"the site {quoted(there)}"] = "match=position"
-    found = "no site" if there is None else quoted(there)
-    cause = f"its id and its position disagree, as {found} is there and {quoted(name)} is elsewhere"
-    return table.doubt(f"{table.where(row)}: {cause}", choices)
-
-
-@attrs.frozen(eq=False)
-class SymbolReader:
-    """Reads plain symbols: ids, or points."""
-
-    sites: Sites
-    encoding: str | None
-    #: Whether settings have left rows out of the problem's own files.
-    is_filtered: bool
-
-    def read_result(self, path: str) -> SymbolRows | None:
-        """Return the picks of a result in JSON, or None if the file is not one."""
-        address = Address.of(path)
-        if address.suffix != ".json":
-            return None
-        try:
-            result = Result.from_json(address.path.read_bytes())
-        except (StringboundError, OSError):
-            return None
-        sites, picks = self.sites, list(result.best.string)
-        table = attrs.evolve(read_memory({"pick": picks}, address.name), address=address)
-        are_ids = not (sites.symbols.are_points or isinstance(sites.symbols, CompositeSymbols))
-        if result.positions and are_ids and sites.have_positions and table.setting("match") != "id":
-            located = Located(np.array(result.positions), Convention.PLAIN, stated=result.crs)
-            table, picks = sites.by_id_and_position(table, picks, located, are_picks=True)
-        return SymbolRows(picks, None, table)
-
-    def read(self, path: str, value: Value, noun: str = "cost") -> SymbolRows:
-        """Return the rows of a table or of a layer. `noun` says what a number in them is."""
-        grid = read_grid(path, path, self.encoding, shapes=["Point"], takes_column=True)
-        return self.from_grid(grid, value, noun)
-
-    def read_marked(self, path: str, role: str) -> SymbolRows:
-        """Return the rows that have a role such as "fixed", given any column of yes and no."""
-        # A site that was left out cannot be picked, so only forbidding it does no harm.
-        reader = self if role == "forbidden" else attrs.evolve(self, is_filtered=False)
-        rows = reader.read(path, None)
-        table = marked_rows(rows.table, role, self.sites.symbols.size)
-        kept = np.flatnonzero(np.isin(rows.table.lines, table.lines))
-        return SymbolRows([rows.symbols[row] for row in kept], None, table)
-
-    def read_pairs(self, path: str) -> SymbolRows:
-        """Return the earlier and then the later symbol of each row, which thus stands twice."""
-        sites, grid = self.sites, read_grid(path, path, self.encoding)
-        is_header = functools.partial(_heads_pairs, sites=sites)
-        table = settle_header(grid, is_header, may_be_empty=True, is_data=sites.knows)
-        if not len(table):
-            return SymbolRows([], None, table)
-        table, sides = _point_pairs(table) if sites.symbols.are_points else _id_pairs(table, sites)
-        if not table.has_header and not any(map(sites.knows, table.row(0))) and table.is_text(0):
-            raise StringboundError(
-                f"{table.where(0)}: {quoted(table.row(0)[0])} is not a symbol. "
-                f"If this row is a header, {table.advice('header=yes')}."
-            )
-        both = [symbol for pair in zip(*sides, strict=True) for symbol in pair]
-        return SymbolRows(both, None, table.take(np.arange(len(table)).repeat(2)))
-
-    def from_grid(self, grid: Table, value: Value, noun: str) -> SymbolRows:
-        """Return the rows of cells whose header, if they have one, is yet to be found."""
-        table = symbols.symbol_table(grid, self.sites.knows, value, self.sites.symbols.are_points)
-        return self.from_table(table, value, noun) if len(table) else SymbolRows([], None, table)
-
-    def from_table(self, table: Table, value: Value, noun: str) -> SymbolRows:
-        sites = self.sites
-        if self.is_filtered:
-            column = id_column(table, sites.knows, value, [], is_placed=True)
-            table = table if column is None else known_rows(table, column, sites.knows)
-        table, located = self._locate(table, value)
-        taken = list(located.columns.values() if located else (find_axes(table) or ())[:2])
-        column = id_column(table, sites.knows, value, taken, is_placed=located is not None)
-        by_position = sites.symbols.are_points or table.setting("match") == "position"
-        if located and (column is None or by_position):
-            table, found = sites.by_position(table.using(**located.columns), located)
-        elif column is None:
-            raise StringboundError(
-                f"{table.name} has no column of ids, and the problem has no positions. Add the ids."
-            )
-        else:
-            table, found = table.using(id=column), symbols.ids_in(table, column)
-            if located:
-                are_picks = {"order", "gain", "total"} <= set(table.columns)
-                table, found = sites.by_id_and_position(table, found, located, are_picks=are_picks)
-            else:
-                sites.check_id_column(table, column)
-        taken += [] if column is None else [column]
-        table, values = symbols.with_values(table, taken, value, NAMES[noun])
-        return SymbolRows(found, values, table)
-
-    def _locate(self, table: Table, value: Value) -> tuple[Table, Located | None]:
-        """Return the table with a row for each point, and those points, if they can be used."""
-        sites, are_points = self.sites, self.sites.symbols.are_points
-        try:
-            by_id = table.setting("match") == "id" or not (are_points or has_coordinates(table))
-            located = None if by_id or not sites.have_positions else locate(table, sites.system)
-        except StringboundError as error:
-            if are_points or id_column(table, sites.knows, value, [], is_placed=True) is None:
-                raise
-            return table.noting(f"{error} Only the ids are used."), None
-        if located is None and are_points and (axes := symbols.unnamed_axes(table, value)):
-            located = from_axes(table, axes)
-        if located is None:
-            return table, None
-        table = attrs.evolve(table, notes=(*table.notes, *located.notes))
-        return (table if located.rows is None else table.take(located.rows)), located
-
-
-@attrs.frozen(eq=False)
-class CompositeReader(SymbolReader):
-    """Reads composite symbols from a column for each part, or only for some.
-
-    Each row becomes a pattern, in which None matches any value of a part.
-    """
-
-    composite: CompositeSymbols
-
-    @property
-    def _firsts(self) -> SymbolReader:
-        """The reader of the first part, which is read as a plain symbol is."""
-        return SymbolReader(Sites(self.sites.plugin, self.composite.firsts), None, self.is_filtered)
-
-    def from_grid(self, grid: Table, value: Value, noun: str) -> SymbolRows:
-        first, *others = names = self.composite.part_names
+    def _patterns(
+        self, whole: CompositeSymbols, grid: Table, value: Value, noun: str
+    ) -> SymbolRows:
+        """Return a pattern for each row, in which None matches any value of a part."""
+        first, *others = names = whole.part_names
+        firsts = attrs.evolve(self, ground=whole.firsts)  # That part is read as a plain symbol is.
         header = grid.columns if grid.has_header or not len(grid) else grid.row(0)
         if not set(map(fold, names)) & set(map(fold, header)):
-            self._refuse_unnamed_parts(rows := self._firsts.from_grid(grid, value, noun))
+            _refuse_unnamed_parts(whole, (rows := firsts._from_grid(grid, value, noun)).table)
             return rows
         table = settle_header(grid, lambda _: True, may_be_empty=not value)
         if not len(table):
             return SymbolRows([], None, table)
         found = {one: table.find(one) for one in others if fold(one) != fold(table.column or "")}
         columns = {name: column for name, column in found.items() if column is not None}
-        rows = self._first_parts(table.without(list(columns.values())), first, value, noun)
+        rows = firsts._first_parts(table.without(list(columns.values())), first, value, noun)
         # A feature with several points has become several rows.
-        places = {line: at for at, line in enumerate(table.lines)}
-        kept = table.take([places[line] for line in rows.table.lines])
+        kept = table.take(np.searchsorted(table.lines, rows.table.lines))
         cells = [kept.texts(columns[one]) if one in columns else [""] * len(kept) for one in others]
         patterns = [
             (site, *(text or None for text in texts))
@@ -284,32 +203,90 @@ class CompositeReader(SymbolReader):
         roles = {name: table.columns[column] for name, column in columns.items()}
         return SymbolRows(patterns, rows.values, rows.table.using(**roles))
 
-    def _refuse_unnamed_parts(self, rows: SymbolRows) -> None:
-        """Refuse rows without a header that hold the value of a part other than the first."""
-        names, parts = self.composite.part_names, self.composite.parts
-        texts = {one for part in parts[1:] for one in part.values if isinstance(one, str)}
-        cells = itertools.chain(*map(rows.table.sample, range(1, len(rows.table.columns))))
-        if not rows.table.has_header and texts.intersection(cells):
-            raise StringboundError(f"{rows.table.name} needs a header, such as {','.join(names)}.")
-
     def _first_parts(self, table: Table, name: str, value: Value, noun: str) -> SymbolRows:
         """Return each row's first part, or None if the table leaves that out, and its value."""
-        reader, column = self._firsts, table.find(name)
-        are_points, parse = reader.sites.symbols.are_points, reader.sites.symbols.parse
-        found: list[Any]
+        are_points, column = self.ground.are_points, table.find(name)
         if column is None:
             if _names_places(table, value):
-                return reader.from_table(table, value, noun)
-            found, taken = [None] * len(table), []
-        elif are_points and (table.layer is not None or find_axes(table)):
-            return reader.from_table(table.without([column]), value, noun)
-        elif table.setting("point") if are_points else has_coordinates(table):
-            return reader.from_table(table, value, noun)
-        else:
-            found = [parse(text) if text else None for text in table.texts(column)]
-            table, taken = table.using(id=column), [column]
-        table, values = symbols.with_values(table, taken, value, NAMES[noun])
-        return SymbolRows(found, values, table)
+                return self._from_table(table, value, noun)
+            return with_values([None] * len(table), table, [], value, NAMES[noun])
+        if are_points and (table.layer is not None or find_axes(table)):
+            return self._from_table(table.without([column]), value, noun)
+        if table.setting("point") if are_points else has_coordinates(table):
+            return self._from_table(table, value, noun)
+        found = [self.ground.parse(text) if text else None for text in table.texts(column)]
+        return with_values(found, table.using(id=column), [column], value, NAMES[noun])
+
+
+def _by_position(ground: UserSymbols, table: Table, located: Located) -> tuple[Table, list[Any]]:
+    """Return the table with any notes, and its points in the problem's own system."""
+    stated = stated_system(located, system := ground.coordinate_system())
+    if stated and not system:
+        raise StringboundError(
+            f"{table.name} is in {label(stated)}, but the problem has no coordinate system. "
+            "Name that with --crs, or give the points as a table of x and y."
+        )
+    if located.convention is Convention.LONLAT and not system:
+        table = noted(table, "the problem is planar, so lon and lat are x and y.")
+    return table, list(map(tuple, convert(located.xy, stated, system).tolist()))
+
+
+def _by_id_and_position(
+    ground: UserSymbols, table: Table, ids: list[Any], located: Located, *, are_picks: bool
+) -> tuple[Table, list[Any]]:
+    """Return the table with any notes, and the symbols that its ids and positions agree on.
+
+    Where they disagree, the position wins if the id is a mere row number, or if the rows
+    `are_picks` of an earlier result. Otherwise the table is refused.
+    """
+    if (xy := comparable(located, ground.coordinate_system())) is None:
+        note = "its positions are in another system than the sites, so only its ids are used."
+        return noted(table, note), ids
+    found, items = np.asarray(ground.locate(xy)), ground.items
+    named = np.array([-1 if (at := ground.index(one)) is None else at for one in ids])
+    mismatched = np.flatnonzero(~_agree(ground, xy, named, found)).tolist()
+    symbols = list(ids)
+    for row in mismatched:
+        there = None if found[row] < 0 else items[found[row]]
+        # Programs number each layer afresh, but a name that is a site's own is no accident.
+        if named[row] >= 0 and (there is None or not (are_picks or str(ids[row]).isdecimal())):
+            raise _disagreement(table, row, ids[row], there)
+        symbols[row] = tuple(xy[row].tolist()) if there is None else there
+    if mismatched:
+        example = f"{quoted(ids[mismatched[0]])} to {quoted(symbols[mismatched[0]])}"
+        table = table.using(match="position").noting(
+            f"{table.name}: matched {count(len(mismatched), 'row')} by position and not by id, "
+            f"such as {example}. To go by id, {table.advice('match=id')}."
+        )
+    return table, symbols
+
+
+def _agree(ground: UserSymbols, xy: Any, named: Any, found: Any) -> Any:
+    """Return whether each named site is at its point. `found` has just one of those there."""
+    agree = (named == found) & (named >= 0)
+    if (places := ground.stated_positions()) is None:
+        return agree
+    own = places[named]
+    is_as_near = np.hypot(*(own - xy).T) <= np.hypot(*(places[found] - xy).T) + 1e-9
+    return agree | ((named >= 0) & coincide(xy, own, places) & (is_as_near | (found < 0)))
+
+
+def _disagreement(table: Table, row: int, name: Any, there: Any) -> StringboundError:
+    choices = {f"the site {quoted(name)}": "match=id"}
+    if there is not None:
+        choices[f"the site {quoted(there)}"] = "match=position"
+    found = "no site" if there is None else quoted(there)
+    cause = f"its id and its position disagree, as {found} is there and {quoted(name)} is elsewhere"
+    return table.doubt(f"{table.where(row)}: {cause}", choices)
+
+
+def _refuse_unnamed_parts(whole: CompositeSymbols, table: Table) -> None:
+    """Refuse rows without a header that hold the value of a part other than the first."""
+    texts = {one for part in whole.parts[1:] for one in part.values if isinstance(one, str)}
+    if not table.has_header and any(texts.intersection(table.sample(c)) for c in table.edges[1:]):
+        raise StringboundError(
+            f"{table.name} needs a header, such as {','.join(whole.part_names)}."
+        )
 
 
 def _names_places(table: Table, value: Value) -> bool:
@@ -323,12 +300,12 @@ def _names_places(table: Table, value: Value) -> bool:
     return has_ids or (bool(table.columns or table.layer) and has_coordinates(table))
 
 
-def _heads_pairs(grid: Table, sites: Sites) -> bool:
+def _heads_pairs(grid: Table, known: Known) -> bool:
     """Return whether the first row looks like a header. A misspelt pair must stay a row."""
     first, body = grid.row(0), grid.take(slice(1, None))
     if first == ["", "0", "1"]:  # pandas' own headers, even where 0 and 1 are symbols.
         return True
-    if any(map(sites.knows, first)):
+    if any(map(known, first)):
         return False
     if first in (["0", "1"], ["V1", "V2"]):  # As pandas and R head what has no name.
         return True
@@ -342,12 +319,12 @@ def _side(header: str) -> int:
     return words.mentions(header, "later") - words.mentions(header, "earlier")
 
 
-def _id_pairs(table: Table, sites: Sites) -> tuple[Table, list[list[Any]]]:
+def _id_pairs(table: Table, known: Known) -> tuple[Table, list[list[Any]]]:
     """Return the table with its roles, and the earlier and the later ids from two columns."""
     columns = table.edges
     for choose in (
         lambda c: not (words.is_nameless(table.columns[c]) and is_index(table, c)),
-        lambda c: any(map(sites.knows, table.sample(c))),
+        lambda c: any(map(known, table.sample(c))),
         lambda c: _side(table.columns[c]),
     ):
         if len(columns) > 2 and len(kept := list(filter(choose, columns))) >= 2:
@@ -362,7 +339,7 @@ def _id_pairs(table: Table, sites: Sites) -> tuple[Table, list[list[Any]]]:
         )
     earlier, later = columns[::-1] if sides[0] > sides[1] else columns
     table = table.using(**{"from": earlier, "to": later})
-    return table, [symbols.ids_in(table, earlier), symbols.ids_in(table, later)]
+    return table, [ids_in(table, earlier), ids_in(table, later)]
 
 
 def _point_pairs(table: Table) -> tuple[Table, list[list[Any]]]:

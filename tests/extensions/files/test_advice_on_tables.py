@@ -84,6 +84,8 @@ CASES = [
     (f"{NEAR} --fixed b.csv", NUMBERED, "ward / 1"),
     (f"{NEAR} --fixed b.csv", NUMBERED, "ward,id / 1,2"),
     (NEAR, "id,x,y,capacity / Oak,0,0,9 / Elm,500,0,9"),
+    (NEAR, "from,to / POINT (0 0),POINT (500 0) / POINT (900 400),POINT (0 700)"),
+    (NEAR, "id,at / Oak,POINT (900 400) / Elm,POINT EMPTY / Ash,POINT (0 700)"),
     (SETS, "site,reach / Oak,p; q / Elm,q; r"),
     (SETS, "Oak,p,q / Elm,q / Ash,r,s,t"),
     (SETS, "site,one,two / Oak,p,q / Elm,r,s / Ash,t,u"),
@@ -122,7 +124,7 @@ def followed(words, offer):
 
 def places_that_advise():
     """The file and the lines of each call that builds some advice."""
-    builders = re.compile(r"advice|doubt|_?ambiguous_\w+")
+    builders = re.compile(r"advice|doubt|one_of|_?ambiguous_\w+")
     for path in READERS:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             name = isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2]

@@ -190,7 +190,7 @@ def test_pairs_are_read_as_people_save_them(text, folder):
         ("aa,bb\nc,d\n", 'pairs.csv, row 1: "aa" is not a symbol. If this row is a header'),
         ("a,b\nc,\n", "pairs.csv, row 2, column 2: the cell is blank"),
         ("a,b,c\nc,d,e\n", "pairs.csv needs two columns of symbols"),
-        ("task,after\na,b\n", "cannot tell which of the two symbols comes first"),
+        ("task,after\na,b\n", "to say which comes first"),
     ],
 )
 def test_a_bad_file_of_pairs_is_refused_at_its_place(text, message, folder):

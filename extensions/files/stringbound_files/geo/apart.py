@@ -22,7 +22,7 @@ from stringbound.feasibility import Symbols
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, Mask, String
 from stringbound_constraints import SetPropagator, positions_of
-from stringbound_files.geo.systems import earth_centred, to_lonlat
+from stringbound_files.geo.systems import in_space
 
 #: The share by which picks may be closer than asked: round-off in a plane, and on the ground what
 #: a conversion of coordinates loses.
@@ -162,8 +162,7 @@ class Neighbourhood:
         from scipy.spatial import KDTree
 
         self._is_on_ground = crs is not None
-        #: The points in a space where a straight line rises with the distance.
-        self.points = xy if crs is None else earth_centred(to_lonlat(xy, crs))
+        self.points = in_space(xy, crs)
         self.tree: Any = KDTree(self.points)
 
     def chord(self, distance: float) -> float:

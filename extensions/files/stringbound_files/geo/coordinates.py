@@ -3,6 +3,7 @@
 Some rows have no real position: they are blank, or at 0, 0 or swapped, and far from the rest.
 """
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -12,9 +13,10 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices, Mask
+from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
-from stringbound_files.geo.layers import StrayWarning
-from stringbound_files.geo.systems import Located, fits_lonlat, is_flat
+from stringbound_files.geo.layers import Points, coincide
+from stringbound_files.geo.systems import Located, comparable, fits_lonlat, is_flat
 from stringbound_files.sources import Convention
 from stringbound_files.sources.cells import first_true, quoted
 from stringbound_files.tables import Table
@@ -234,7 +236,7 @@ def screened(table: Table, located: Located, crs: object) -> tuple[Located, Mask
 
     def warning(strays: Mask, fault: str, fix: str) -> str:
         gap = _gap(xy[strays.argmax()], rest, in_degrees)
-        return StrayWarning(f"{place(table, rows[strays])}: {fault} {gap} from the rest. {fix}.")
+        return InputWarning(f"{place(table, rows[strays])}: {fault} {gap} from the rest. {fix}.")
 
     if swapped.any():
         fault = "the two coordinates look swapped, and lie"
@@ -254,3 +256,27 @@ def _gap(point: Floats, rest: Floats, in_degrees: bool) -> str:
     here, others = systems.earth_centred(point[None]), systems.earth_centred(rest)
     chords = np.linalg.norm(others - here, axis=1)
     return f"about {round(12_742 * np.arcsin(min(chords.min() / 12_742_000, 1)), -1):,.0f} km"
+
+
+def check_positions(table: Table, points: Points) -> None:
+    """Refuse a table that was joined to some points by id, if it puts one elsewhere.
+
+    Parameters
+    ----------
+    table, points
+        The table and the points, row for row. A table without coordinates passes.
+    """
+    located = None
+    with contextlib.suppress(StringboundError):  # Coordinates that are not used may be faulty.
+        located = None if table.setting("match") == "id" else locate(table, points.crs)
+    if located is None or len(located.xy) != len(points):
+        return
+    if (xy := comparable(located, points.crs)) is not None:
+        # Two tables may well put one district's centre in different streets.
+        agree = coincide(xy, points.xy[:, :2], points.xy, slip=0.05)
+        if (row := first_true(~agree)) is not None:
+            raise StringboundError(
+                f"{table.where(row)}: its id and its position disagree, as {points.name} has "
+                f"{quoted(points.ids[row] if points.ids else row)} somewhere else. To go by id "
+                f"all the same, {table.advice('match=id')}."
+            )

@@ -1,11 +1,11 @@
 """Layers of points and of polygons, and the plane in which they line up and distances are true.
 
-A layer keeps its source's own coordinates, with x or longitude first. A `Frame` projects them.
+A layer keeps its source's own coordinates, with x or longitude first. A `Frame` projects them. The
+functions after it set one layer beside another: by system, by position, by id and by extent.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, overload
 
@@ -14,21 +14,29 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stringbound.errors import StringboundError
-from stringbound.numerics import Floats, Indices
+from stringbound.numerics import Floats, Indices, Mask
+from stringbound.result import plain
 from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
-from stringbound_files.geo.systems import label
+from stringbound_files.geo.systems import (
+    box_size,
+    convert,
+    in_space,
+    is_geographic,
+    label,
+    to_lonlat,
+)
 from stringbound_files.tables import Table
+from stringbound_files.tables.numerals import decimal_places
 
 _TRUE_SCALE = 1e-3  # The share by which a map's metres may differ from those on the ground.
 _MAX_RADIUS = 1_100_000.0  # Here the local projection stretches distances by 0.5%.
 _MAX_EDGE_DEGREES = 0.01  # An edge this short bends by centimetres when projected.
+_REGION_MARGIN = 0.1  # Of a region's size: poles may stand just outside its fence.
+_NEARBY_SIZES = 5.0
+_ALWAYS_NEARBY = {"m": 5_000.0, "": 100.0}
 
 Shapes: TypeAlias = NDArray[Any]
-
-
-class StrayWarning(InputWarning):
-    """A warning of points far from the rest, which is the cause if no flat map holds them all."""
 
 
 @attrs.frozen(eq=False)
@@ -130,12 +138,12 @@ class Frame:
         frame = cls.around(lead)
         radius = np.hypot(*frame.forward(lead.xy).T).max()
         if not radius <= _MAX_RADIUS:
-            if strays := [note for note in lead.notes if isinstance(note, StrayWarning)]:
-                raise StringboundError(" ".join(strays))
+            # Points that were warned of as strays are the likeliest cause.
+            warnings = "".join(f"{note} " for note in lead.notes if isinstance(note, InputWarning))
             raise StringboundError(
-                f"{lead.name} reaches {radius / 1000:,.0f} km from its centre, and beyond "
-                f"{_MAX_RADIUS / 1000:,.0f} km a flat map gets distances wrong by over 0.5%. "
-                "Split the site, or give --crs planar if these are plain units."
+                f"{warnings}{lead.name} reaches {radius / 1000:,.0f} km from its centre, and "
+                f"beyond {_MAX_RADIUS / 1000:,.0f} km a flat map gets distances wrong by over "
+                "0.5%. Split the site, or give --crs planar if these are plain units."
             )
         return frame
 
@@ -144,7 +152,7 @@ class Frame:
         """Return an azimuthal equidistant plane centred on a `layer`, whatever its extent."""
         if layer.crs is None:
             return cls()
-        positions = systems.earth_centred(systems.to_lonlat(layer.xy, layer.crs))
+        positions = in_space(layer.xy, layer.crs)
         x, y, z = (positions.min(axis=0) + positions.max(axis=0)) / 2
         # The factor turns latitude seen from the earth's centre into latitude on the ellipsoid.
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, 0.99330562 * np.hypot(x, y))])
@@ -161,11 +169,11 @@ class Frame:
 
     def forward(self, xy: ArrayLike) -> Floats:
         """Return `xy`, which is in the first layer's system, in the plane."""
-        return systems.convert(xy, self.crs, self.plane)
+        return convert(xy, self.crs, self.plane)
 
     def backward(self, xy: ArrayLike) -> Floats:
         """Return `xy`, which is in the plane, in the first layer's system."""
-        return systems.convert(xy, self.plane, self.crs)
+        return convert(xy, self.plane, self.crs)
 
     @overload
     def project(self, layer: Points) -> Floats: ...
@@ -177,7 +185,7 @@ class Frame:
             check_alike([Points("the other layers", np.empty((0, 2)), self.crs), layer])
 
         def move(xy: Floats) -> Floats:
-            moved = systems.convert(xy, layer.crs, self.plane)
+            moved = convert(xy, layer.crs, self.plane)
             if not np.isfinite(moved).all():
                 raise StringboundError(
                     f"{layer.name} reaches too far from the site to share its map. "
@@ -191,7 +199,7 @@ class Frame:
         import shapely
 
         shapes = layer.shapes
-        if systems.is_geographic(layer.crs):
+        if is_geographic(layer.crs):
             shapes = shapely.segmentize(shapes, _MAX_EDGE_DEGREES)
         # Rounding can make rings cross that only touched.
         return repaired_shapes(shapely.transform(shapes, move))
@@ -212,23 +220,23 @@ def check_alike(layers: Sequence[Layer]) -> None:
 def in_system_of(points: Points, other: Layer) -> Points:
     """Return the `points` in the coordinate system of the `other` layer."""
     check_alike([other, points])
-    xy = systems.convert(points.xy, points.crs, other.crs)
+    xy = convert(points.xy, points.crs, other.crs)
     return points if points.crs == other.crs else attrs.evolve(points, xy=xy, crs=other.crs)
 
 
 def _is_true_to_scale(xy: Floats, crs: str) -> bool:
     """Return whether, all over the site, a step of one unit is a metre and north is about up."""
-    if systems.is_geographic(crs) or systems.system(crs).axis_info[0].unit_conversion_factor != 1:
+    if is_geographic(crs) or systems.system(crs).axis_info[0].unit_conversion_factor != 1:
         return False
 
     import pyproj
 
     axes = np.linspace(xy.min(axis=0), xy.max(axis=0), 3).T
     samples = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    start = systems.to_lonlat(samples, crs)
+    start = to_lonlat(samples, crs)
     for bearing in (0, 45, 90):
         step = np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
-        end = systems.to_lonlat(samples + 10 * step, crs)
+        end = to_lonlat(samples + 10 * step, crs)
         azimuth, _, length = pyproj.Geod(ellps="WGS84").inv(*start.T, *end.T)
         if not ((abs(length / 10 - 1) <= _TRUE_SCALE) & (abs(azimuth - bearing) < 10)).all():
             return False
@@ -247,20 +255,13 @@ def point_collection(
     """
     positions = np.asarray(xy, dtype=np.float64).reshape(-1, 2)
     if crs is not None:
-        positions = systems.to_lonlat(positions, crs).round(9)
+        positions = to_lonlat(positions, crs).round(9)
     features = []
     for position, *values in zip(positions.tolist(), *properties.values(), strict=True):
         point = {"type": "Point", "coordinates": position}
-        attributes = dict(zip(properties, map(_plain, values), strict=True))
+        attributes = dict(zip(properties, map(plain, values), strict=True))
         features.append({"type": "Feature", "geometry": point, "properties": attributes})
     return {"type": "FeatureCollection", "features": features}
-
-
-def _plain(value: Any) -> Any:
-    """Return a value that strict JSON can hold."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def ground_positions(points: Points) -> Floats:
@@ -270,7 +271,7 @@ def ground_positions(points: Points) -> Floats:
             f"{points.name} states no coordinate system, so it has no place on the earth. "
             "Name its system with --crs."
         )
-    return systems.earth_centred(systems.to_lonlat(points.xy, points.crs))
+    return in_space(points.xy, points.crs)
 
 
 def repaired_shapes(shapes: Shapes) -> Shapes:
@@ -281,3 +282,137 @@ def repaired_shapes(shapes: Shapes) -> Shapes:
     shapes = shapes.copy()
     shapes[flawed] = shapely.make_valid(shapes[flawed], method="structure", keep_collapsed=False)
     return shapes
+
+
+def match_points(points: Floats, among: Floats) -> Indices:
+    """Return which known point each of some points is, allowing for rounding, or -1.
+
+    Parameters
+    ----------
+    points, among
+        The points to look up and the known ones, in one coordinate system.
+    """
+    from scipy.spatial import KDTree
+
+    near = 1e-4 * box_size(among) + 1e-9
+    found = KDTree(among).query(np.nan_to_num(points, nan=1e150), distance_upper_bound=near)[1]
+    return np.where(found < len(among), found, -1)
+
+
+def coincide(points: Floats, own: Floats, among: Floats, slip: float = 0.01) -> Mask:
+    """Return whether each point is where it should be.
+
+    Parameters
+    ----------
+    points, own
+        The points as a user gave them, perhaps rounded, and their true positions.
+    among, slip
+        All true positions, and the share of their extent by which a point may be off.
+    """
+    places = decimal_places(points)
+    # Whole or short degrees are too coarse to vouch for anything.
+    unit = 0 if places < 2 and systems.fits_lonlat(among) else 10.0**-places
+    near = max(slip * box_size(among), unit / 2 + 1e-7)
+    return np.asarray((np.abs(points - own) <= near).all(axis=1))
+
+
+def in_order_of(points: Points, ids: Sequence[Any]) -> Points:
+    """Return the points that have some ids, in the order of those ids.
+
+    Parameters
+    ----------
+    points, ids
+        The points, and the ids to find, which may be in any one of their columns.
+    """
+    wanted, table = list(map(str, ids)), points.table
+    columns = [points.ids] if points.ids else []
+    columns += [table.texts(column) for column in range(len(table.columns))] if table else []
+    if list(ids) == list(range(len(points))):  # Both sides know their points by position alone.
+        columns.insert(0, wanted)
+    elif not points.ids and wanted == list(map(str, range(len(points)))):  # As a saved table does.
+        columns.append(wanted)
+    texts = max(columns, key=lambda texts: len(set(texts).intersection(wanted)), default=[])
+    rows = {text: row for row, text in enumerate(texts)}
+    if missing := [text for text in wanted if text not in rows]:
+        more = f", nor for {len(missing) - 1:,} more" if len(missing) > 1 else ""
+        fix = "Give each id a position, or take it out of the table of pairs."
+        raise StringboundError(f"{points.name} has no point for the id {missing[0]!r}{more}. {fix}")
+    if len(rows) < len(texts):
+        twice = next(text for row, text in enumerate(texts) if rows[text] != row)
+        raise StringboundError(f"{points.name} has more than one point for the id {twice!r}.")
+    order, notes = [rows[text] for text in wanted], points.notes
+    if extra := sorted(rows.keys() - set(wanted)):
+        lacking = f"{len(extra):,} of these ids, such as {extra[0]!r}"
+        notes += (f"{points.name}: the table of pairs lacks {lacking}.",)
+    weights = None if points.weights is None else points.weights[order]
+    xy, table = points.xy[order], table and table.take(order)
+    return attrs.evolve(points, xy=xy, ids=wanted, weights=weights, table=table, notes=notes)
+
+
+def check_overlap(frame: Frame | None, a: Layer, b: Layer) -> None:
+    """Refuse two layers that cannot be about the same place.
+
+    Parameters
+    ----------
+    frame, a, b
+        `b` must meet the region `a`, or be near the points `a`, in the plane of the `frame`.
+        With None for that, the layers may be of any extent.
+    """
+    check_alike([a, b])
+    if _meet(frame or Frame.around(a), a, b):
+        return
+    fix = ". Check that they are of the same place, and each one's coordinate system"
+    for first, second, suspect in ((_swapped(a), b, a), (a, _swapped(b), b)):
+        if first is not None and second is not None and _meet(Frame.around(first), first, second):
+            axes = "lon and lat" if is_geographic(suspect.crs) else "x and y"
+            culprit = "one of them" if a.crs == b.crs else suspect.name
+            fix = f", but would with {axes} swapped. Check their order in {culprit}"
+    raise StringboundError(
+        f"{b.name} (near {_middle(b)}) does not overlap {a.name} (near {_middle(a)}){fix}."
+    )
+
+
+def _meet(frame: Frame, a: Layer, b: Layer) -> bool:
+    """Return whether two layers are close enough to be about one place."""
+    # Boxes in space come first, because a plane tears apart what is on the far side of the earth.
+    first, second = in_space(a.xy, a.crs), in_space(b.xy, b.crs)
+    nearby = _NEARBY_SIZES * max(box_size(first), box_size(second))
+    if _gap(first, second) > max(nearby, _ALWAYS_NEARBY[frame.unit]):
+        return False
+    if isinstance(a, Points):
+        return True
+    first, second = _on_plane(frame, a), _on_plane(frame, b)
+    if isinstance(b, Points):
+        return _gap(first, second) <= _REGION_MARGIN * box_size(first)
+
+    import shapely
+
+    return _gap(first, second) == 0 and bool(
+        shapely.STRtree(frame.project(b)).query(frame.project(a), predicate="intersects").size
+    )
+
+
+def _gap(first: Floats, second: Floats) -> float:
+    """Return the distance between two bounding boxes."""
+    low = np.maximum(first.min(axis=0), second.min(axis=0, initial=np.inf))
+    high = np.minimum(first.max(axis=0), second.max(axis=0, initial=-np.inf))
+    return float(np.linalg.norm(np.maximum(low - high, 0)))
+
+
+def _on_plane(frame: Frame, layer: Layer) -> Floats:
+    xy = convert(layer.xy, layer.crs, frame.plane)
+    return np.asarray(xy[np.isfinite(xy).all(axis=1)])
+
+
+def _swapped(layer: Layer) -> Layer | None:
+    """Return the layer with its axes exchanged, if that is still on the earth."""
+    swapped = layer.moved(lambda xy: xy[:, ::-1])
+    if layer.crs is None or (np.abs(to_lonlat(swapped.xy, layer.crs)[:, 1]) <= 90).all():
+        return swapped
+    return None
+
+
+def _middle(layer: Layer) -> str:
+    if layer.crs is None:
+        return "x {:.7g}, y {:.7g}".format(*np.median(layer.xy, axis=0))
+    return "lon {:.4f}, lat {:.4f}".format(*np.median(to_lonlat(layer.xy, layer.crs), axis=0))

@@ -79,8 +79,7 @@ def read_points(
     )
     xy, rows = located.xy, located.rows
     taken = [*located.columns.values(), *(find_axes(table) or ())[:2]]
-    table = table if rows is None else table.take(rows)
-    table = attrs.evolve(table, notes=(*table.notes, *notes, *located.notes))
+    table = located.rows_of(attrs.evolve(table, notes=(*table.notes, *notes)))
     taken += [c for c in table.edges if means(table.columns[c], "x", "y", "lon", "lat")]
     table, ids = with_ids(table, taken, weight)
     table = table.using(**located.columns)

@@ -164,17 +164,12 @@ class _Band:
             raise StringboundError(
                 f"{self.name} has no coordinate system or place on a map. Georeference it in a GIS."
             )
-        if not dataset.crs and crs is None:
-            raise StringboundError(
-                f"{self.name} states no coordinate system. Name it with --crs, as in "
-                "--crs EPSG:32610, or give --crs planar for plain units."
-            )
         middle = np.divide(self.shape, 2) + np.array([(0, 0), (1, 0), (0, 1)])
         xy = middle @ self.transform[:2, :2].T + self.transform[:2, 2]
         stated = dataset.crs.to_wkt() if dataset.crs else None
         located = systems.Located(xy[:1], Convention.GIS, stated=stated)
         self.crs, self.notes = systems.settle_system(self.name, located, crs, lambda _: self.name)
-        places = systems.earth_centred(systems.to_lonlat(xy, self.crs)) if self.crs else xy
+        places = systems.in_space(xy, self.crs)
         sides = np.linalg.norm(places[1:] - places[0], axis=1)
         #: The rows and columns that make one cell of the result, and its sides on the ground.
         self.block = np.rint(self._wanted_size() / sides).clip(1, self.shape).astype(np.intp)

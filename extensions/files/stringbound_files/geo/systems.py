@@ -21,6 +21,7 @@ from stringbound_files.sources import Convention
 if TYPE_CHECKING:
     import pyproj
 
+    from stringbound_files.tables import Table
 
 WGS84 = "EPSG:4326"
 PLANAR = "planar"
@@ -54,6 +55,11 @@ class Located:
 
     def take(self, kept: Mask) -> Located:
         return attrs.evolve(self, xy=self.xy[kept], rows=self.source_rows[kept])
+
+    def rows_of(self, table: Table) -> Table:
+        """Return the table with a row for each point, and with the notes on them."""
+        table = attrs.evolve(table, notes=(*table.notes, *self.notes))
+        return table if self.rows is None else table.take(self.rows)
 
     def noting(self, note: str) -> Located:
         return attrs.evolve(self, notes=(*self.notes, note))
@@ -165,6 +171,11 @@ def earth_centred(lonlat: Floats) -> Floats:
     return np.column_stack([from_axis * np.cos(lon), from_axis * np.sin(lon), height])
 
 
+def in_space(xy: Floats, crs: str | None) -> Floats:
+    """Return the points in a space where a straight line rises with their distance."""
+    return xy if crs is None else earth_centred(to_lonlat(xy, crs))
+
+
 def settle_system(
     name: str, located: Located, given: object, where: Callable[[Indices], str]
 ) -> tuple[str | None, list[str]]:
@@ -195,12 +206,29 @@ def settle_system(
     return crs, notes + _check_area(name, xy, crs, where)
 
 
+def stated_system(located: Located, crs: str | None) -> str | None:
+    """Return the system of points to be set beside others in `crs`, or None if it is that."""
+    if located.stated is not None:
+        stated = canonical(located.stated, "the points")
+        return None if stated == PLANAR else stated
+    is_lonlat = located.convention is not Convention.PLAIN and fits_lonlat(located.xy)
+    return WGS84 if is_lonlat and crs and not is_geographic(crs) else None
+
+
+def comparable(located: Located, crs: str | None) -> Floats | None:
+    """Return the points in the system `crs`, or None if nothing says how to get them there."""
+    stated, fits = stated_system(located, crs), fits_lonlat(located.xy)
+    if crs is None:
+        return None if stated or located.convention is Convention.LONLAT else located.xy
+    return convert(located.xy, stated, crs) if stated or fits == is_geographic(crs) else None
+
+
 def _guess(name: str, xy: Floats, convention: Convention) -> tuple[str, list[str]]:
     if convention is Convention.LONLAT:
         return WGS84, []
     if convention is Convention.GIS:
         raise StringboundError(
-            f"{name} states no coordinate system (a shapefile keeps it in a .prj file). "
+            f"{name} states no coordinate system (some formats keep it in a .prj file). "
             + (_EITHER if fits_lonlat(xy) else _NAME_IT)
         )
     own_units = f"{name} states no coordinate system, so distances are in its own units"

@@ -143,7 +143,7 @@ def _check_margins(matrix: Matrix, table: Table, site: str, flag: str, kind: Kin
             reading = f"a {site}" if noun == "column" else "an id"
             raise table.doubt(
                 f"{table.name}: the {noun} {quoted(name)} would be read as {reading}",
-                choices | {reading: f"keep={handle}", "anything else": f"skip={handle}"},
+                choices | {"something else": f"skip={handle}", reading: f"keep={handle}"},
             )
 
 

@@ -132,14 +132,20 @@ def _decoded(address: Address, data: bytes, part: str | None, shapes: Sequence[S
 
         columns, rows, layer = read_parquet(address.name, data)
         return _headed(address.name, tuple(columns), list(columns.values()), rows, layer=layer)
-    if address.suffix == ".json" and b'"certificate"' in data:
-        with contextlib.suppress(StringboundError):
-            return _picks_of(Result.from_json(data), address.name)
+    if result := saved_result(address, data):
+        return _picks_of(result, address.name)
     if address.suffix in paths.GEOJSON or (shapes and _JSON.match(data[:99])):
         from stringbound_files.sources import geojson
 
         return attribute_table(geojson.read(address, data))
     return layout.table_in(read_delimited(address, data), address)
+
+
+def saved_result(address: Address, data: bytes) -> Result | None:
+    with contextlib.suppress(StringboundError):
+        if address.suffix == ".json" and b'"certificate"' in data:
+            return Result.from_json(data)
+    return None
 
 
 def _picks_of(result: Result, name: str) -> Table:

@@ -48,14 +48,18 @@ def known_rows(table: Table, column: int, known: Callable[[str], bool]) -> Table
     return table.take([row for row, text in enumerate(texts) if known(text)])
 
 
+def is_export(table: Table) -> bool:
+    """Return whether these are the picks of a result, as we write them."""
+    return {"order", "gain", "total"} <= set(table.columns)
+
+
 def marked_rows(table: Table, role: str, candidates: int) -> Table:
     """Return the rows that have a `role` such as "existing", given a column of yes and no.
 
     A column that is named for the role is used. Any other may be about something else, or say the
     opposite, so it earns a warning, or an error if every one of the `candidates` would count.
     """
-    is_export = {"order", "gain", "total"} <= set(table.columns)
-    if not len(table) or conditions(table) or is_export:
+    if not len(table) or conditions(table) or is_export(table):
         return table
     if not (table.has_header or table.is_text(0)):
         return table

@@ -75,15 +75,14 @@ def read_symbols(
         return SymbolRows([], None, table)
     axes = roles.find_axes(table) or (unnamed_axes(table, value) if points else None)
     taken = list((axes or ())[:2])
-    symbols: list[Any]
     column = id_column(table, known, value, taken, is_placed=0 in taken)
     if axes and (points or column is None):
-        symbols = list(zip(*(table.numbers(c).tolist() for c in taken), strict=True))
-    else:
-        taken.append(column or 0)
-        table, symbols, axes = table.using(id=taken[-1]), ids_in(table, taken[-1]), None
-    table, values = with_values(table, taken, value, called)
-    return SymbolRows(symbols, values, table, bool(axes and axes.are_lonlat))
+        xy = list(zip(*(table.numbers(c).tolist() for c in taken), strict=True))
+        return attrs.evolve(
+            with_values(xy, table, taken, value, called), are_lonlat=axes.are_lonlat
+        )
+    table = table.using(id=(column := column or 0))
+    return with_values(ids_in(table, column), table, [*taken, column], value, called)
 
 
 def symbol_table(grid: Table, known: Known, value: Value, points: bool) -> Table:
@@ -170,21 +169,21 @@ def _check_none_beside(table: Table, symbols: int, known: Known) -> None:
 
 
 def with_values(
-    table: Table, taken: Sequence[int], value: Value, called: Sequence[str]
-) -> tuple[Table, list[Any] | None]:
-    """Return the table with the role of its values, and the number or the group in each row."""
+    symbols: list[Any], table: Table, taken: Sequence[int], value: Value, called: Sequence[str]
+) -> SymbolRows:
+    """Return the symbols of a table's rows, each with the number or the group that is beside it."""
     if value is None:
-        return table, None
+        return SymbolRows(symbols, None, table)
     if value == "text":
         column = table.require(table.column) if table.column else table.find(*NAMES["group"])
         if column is None or column in taken:
             column = roles.one_of(table, "group", roles.columns_beside(table, taken))
         table = noting_twins(table, table.labels(column), column, "groups")
-        return table.using(group=column), ids_in(table, column)
+        return SymbolRows(symbols, ids_in(table, column), table.using(group=column))
     column = roles.number_column(table, taken, called[0], called)
     _check_limit(table, column, taken, called)
-    table = noting_times(table, [column])
-    return table.using(**{called[0]: column}), table.numbers(column, kind="nonnegative").tolist()
+    table = noting_times(table, [column]).using(**{called[0]: column})
+    return SymbolRows(symbols, table.numbers(column, kind="nonnegative").tolist(), table)
 
 
 def _check_limit(table: Table, column: int, taken: Sequence[int], called: Sequence[str]) -> None:

@@ -29,7 +29,6 @@ from stringbound_blocks.cells import (
     totals_up_to,
 )
 from stringbound_blocks.rows import Names, read_rows
-from stringbound_cluster import cell_by_cell
 from stringbound_solvers import Gains, Relaxation
 
 #: Stands in for the infinite -ln(1 - p) of a certain detection.
@@ -169,14 +168,14 @@ class DetectionState(Gains):
         self._chosen.append(index)
         if self._depth is not None:
             self._depth[events] += self.form.strengths(index)[1]
-        missed = cell_by_cell(lambda m, p: m * (1 - p), self.missed[events], chances)
+        missed = self.missed[events] * (1 - chances)
         self.change(index, events, missed)
 
     def remove(self, index: int) -> bool:
         depth, (events, strengths) = self._depths(), self.form.strengths(index)
         self._chosen.remove(index)
         depth[events] -= strengths
-        missed = cell_by_cell(lambda w, z: w * np.exp(-z), self.form.weights[events], depth[events])
+        missed = self.form.weights[events] * np.exp(-depth[events])
         self.change(index, events, missed)
         return True
 

@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from stringbound_cluster.inputs import option_values as option_values
     from stringbound_cluster.inputs import package_of as package_of
     from stringbound_cluster.opened import files_opened as files_opened
-    from stringbound_cluster.threads import cell_by_cell as cell_by_cell
     from stringbound_cluster.threads import in_parallel as in_parallel
     from stringbound_cluster.threads import limit_threads as limit_threads
     from stringbound_cluster.threads import thread_count as thread_count

@@ -13,10 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from numbers import Integral
 from typing import Any, TypeVar
 
-import numpy as np
-
 from stringbound.errors import StringboundError
-from stringbound.numerics import Floats, Indices
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -111,23 +108,3 @@ def blas_held_at(count: int) -> Iterator[None]:
             _holders.pop()
             if not _holders:
                 _setting.close()
-
-
-#: About so many cells, and a few temporary copies of them, fit the processor's cache.
-_BAND = 65_536
-
-
-def cell_by_cell(
-    formula: Callable[[Floats, Floats], Floats], left: Floats, right: Floats
-) -> Floats:
-    """Apply a formula to two arrays' matching cells. Threads share out large ones in bands."""
-    if left.size <= 4 * _BAND or left.shape != np.shape(right):
-        return formula(left, right)
-    found, step = np.empty(left.shape), max(_BAND * len(left) // left.size, 1)
-
-    def fill(firsts: Indices) -> None:
-        for band in (slice(first, first + step) for first in firsts.tolist()):
-            found[band] = formula(left[band], right[band])
-
-    list(in_parallel(fill, np.array_split(np.arange(0, len(left), step), thread_count())))
-    return found

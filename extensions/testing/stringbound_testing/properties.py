@@ -4,10 +4,10 @@ import contextlib
 import functools
 import math
 import random
-from collections.abc import Callable, Iterable, Sequence
+import types
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from stringbound.errors import StringboundError, blaming
@@ -182,15 +182,6 @@ def _refutations(result: Result, claim: Property) -> list[Refutation]:
     return [found for found in source_of(result).refutations if claim in found.claims]
 
 
-@attrs.frozen
-class _Declaring:
-    claims: Iterable[Property]
-
-    @hookimpl
-    def properties(self) -> Iterable[Property]:
-        return self.claims
-
-
 def suggest(subject: Subject, result: Result) -> Suggestion | None:
     """Return what a trial run proves with the undeclared properties that nothing refutes."""
     evidence, likely = subject.evidence, list[Property]()
@@ -204,7 +195,7 @@ def suggest(subject: Subject, result: Result) -> Suggestion | None:
                 likely.append(claim)
     while likely:
         try:
-            trial = subject.run(_Declaring(likely))
+            trial = subject.run(types.SimpleNamespace(properties=hookimpl(lambda: likely)))
         except StringboundError:  # The objective or its state refuses what these would ask of it.
             return None
         standing = [claim for claim in likely if not _refutations(trial, claim)]

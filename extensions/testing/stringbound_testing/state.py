@@ -187,7 +187,7 @@ def agrees(method: str, subject: Subject) -> Outcome:
     # Only the bounds for set functions take a state past the horizon.
     beyond = method == "gains" and Property.SET_FUNCTION in subject.evidence.declared
     longest, cost = 2 * subject.length if beyond else needed, max(size, 16)
-    trial = _Trial(subject, subject.depth(longest, needed, cost))
+    trial = _Trial(subject, len(subject.short_strings(longest, needed, cost)) - 1)
 
     def compare(string: String, indices: Indices) -> None:
         try:

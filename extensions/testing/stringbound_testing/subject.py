@@ -38,6 +38,7 @@ _SMALL_HORIZON = 3
 _STYLES = ("even", "even", "even", "neighbours", "neighbours", "good", "ends")
 T = TypeVar("T")
 Probe: TypeAlias = Callable[[String], None]
+_Levels: TypeAlias = list[list[String]]
 
 _SAMPLES = 1000
 #: So many are tried however slow the objective is.
@@ -60,17 +61,17 @@ class Subject:
     """
 
     def __init__(
-        self, plugin: object, hooks: Hooks, settings: dict[str, Any], seed: int, seconds: float
+        self, hooks: Hooks, plugins: list[object], rules: dict[str, Any], seed: int, seconds: float
     ) -> None:
-        self.plugin, self.hooks, self.seed, self.seconds = plugin, hooks, seed, seconds
-        self.notes: list[str] = []
+        self.hooks, self._plugins, self.seed, self.seconds = hooks, plugins, seed, seconds
         try:
-            self.space = _laid_out(hooks, settings)
+            self.space = feasible_set(hooks, symbols_of(hooks), **rules)
         except NoHorizonError:
-            settings = settings | {"horizon": _SMALL_HORIZON}
-            self.notes.append(f"No horizon was given, so {_SMALL_HORIZON} was used. -k sets one.")
-            self.space = _laid_out(hooks, settings)
-        self._settings, self.evidence = settings, Evidence(self.space)
+            rules = rules | {"horizon": _SMALL_HORIZON}
+            self.space = feasible_set(hooks, symbols_of(hooks), **rules)
+            note = f"No horizon was given, so {_SMALL_HORIZON} was used. -k sets one."
+            self.space.symbols.notes.insert(0, note)
+        self._rules, self.evidence = rules, Evidence(self.space)
         self.fixed, self.length = self.space.fixed, self.space.rules.length
         self.strings = Strings(self.space)
         self._objective = Objective(hooks)
@@ -154,14 +155,18 @@ class Subject:
     def _affordable(self, most: int) -> float:
         return min(most, PATIENCE * self.seconds / 2 / max(self._pilot[0], 1e-9))
 
-    def depth(self, longest: int, needed: int, cost: int = 1) -> int:
-        """Return the length up to which every string can be tried, at `cost` evaluations each."""
-        total = 0
+    def short_strings(self, longest: int, needed: int, cost: int = 1) -> _Levels:
+        """Return all strings of each length, while each can be tried at `cost` evaluations."""
+        levels: _Levels = []
+        coming = iter(self.strings.heads)
         for length in range(longest + 1):
-            total += self.strings.count(length) * cost
-            if total > self._affordable(_WITHIN if length <= needed else _BEYOND):
-                return length - 1
-        return longest
+            most = self._affordable(_WITHIN if length <= needed else _BEYOND) // cost
+            room = max(int(most) - sum(map(len, levels)), 0)
+            if len(level := list(itertools.islice(coming, room + 1))) > room:
+                break
+            levels.append(level)
+            coming = ((*s, index) for s in level for index in self.strings.after(s).tolist())
+        return levels
 
     @functools.cached_property
     def feasible_strings(self) -> list[String] | None:
@@ -180,9 +185,8 @@ class Subject:
     def run(self, *plugins: object, **more: Any) -> Result:
         report_progress("Running")
         seconds = self.seconds * (3 if self.feasible_strings is None else PATIENCE)
-        settings = self._settings.copy()
-        settings["plugins"] = [*settings["plugins"], *plugins]
-        result = runner.run(self.plugin, time_limit=seconds, **settings, **more)
+        settings = self._rules | more | {"plugins": [*self._plugins, *plugins]}
+        result = runner.run(self.hooks.problem, time_limit=seconds, **settings)
         if result.stopped == "interrupt":
             raise KeyboardInterrupt
         return result
@@ -223,11 +227,6 @@ class Subject:
         return Counterexample(Witness(text, spelt, numbers), strings)
 
 
-def _laid_out(hooks: Hooks, settings: dict[str, Any]) -> FeasibleSet:
-    rules = {name: value for name, value in settings.items() if name != "plugins"}
-    return feasible_set(hooks, symbols_of(hooks), **rules)
-
-
 class Strings:
     """The strings to try, feasible or not. A length does not count the fixed symbols."""
 
@@ -248,18 +247,6 @@ class Strings:
     def tail(self, string: String) -> String:
         """Return what follows the fixed symbols, or all of a string that lacks them."""
         return string[len(self.fixed) :] if string[: len(self.fixed)] == self.fixed else string
-
-    def count(self, length: int) -> int:
-        if not self.distinct:
-            return int(len(self.heads) * len(self.pool) ** length)
-        return sum(math.perm(len(self.pool) - len(head), length) for head in self.heads)
-
-    def every(self, longest: int) -> list[String]:
-        """Return all strings up to a length, shortest first."""
-        levels = [self.heads]
-        for _ in range(longest):
-            levels.append([(*s, index) for s in levels[-1] for index in self.after(s).tolist()])
-        return [string for level in levels[: longest + 1] for string in level]
 
     def draw(self, rng: random.Random, head: String, length: int, good: Sequence[int]) -> String:
         """Return a random string that starts with `head`.
@@ -310,7 +297,7 @@ def falsify(
     furthest = max(longest, _LONG) if unbounded and subject.strings.distinct else longest
     if subject.strings.distinct:
         longest, furthest = min(longest, size), min(furthest, size)
-    depth = subject.depth(longest, needed, cost)
+    depth = len(levels := subject.short_strings(longest, needed, cost)) - 1
 
     def drawn() -> Iterator[String]:
         rng, good = random.Random(subject.seed), subject.run_strings[-1]
@@ -325,7 +312,7 @@ def falsify(
 
     samples = _SAMPLES if cost == 1 else _SAMPLES // 10
     samples = 0 if depth == furthest else samples // 10 if depth == longest else samples
-    return _search(subject, probe, depth, depth >= needed, itertools.islice(drawn(), samples))
+    return _search(subject, probe, levels, depth >= needed, itertools.islice(drawn(), samples))
 
 
 def falsify_on_feasible(subject: Subject, probe: Probe, heads: Sequence[String] = ()) -> Outcome:
@@ -344,13 +331,16 @@ def falsify_on_feasible(subject: Subject, probe: Probe, heads: Sequence[String] 
     if subject.feasible_strings is not None:
         return _search(subject, probe, None, True, ())
     samples = itertools.islice(drawn(), _SAMPLES)
-    return _search(subject, if_feasible, subject.depth(1, 0), False, samples)
+    return _search(subject, if_feasible, subject.short_strings(1, 0), False, samples)
 
 
 def _search(
-    subject: Subject, probe: Probe, depth: int | None, exhaustive: bool, samples: Iterable[String]
+    subject: Subject, probe: Probe, levels: _Levels | None, whole: bool, samples: Iterable[String]
 ) -> Outcome:
-    """Try all strings up to a depth, or else all feasible ones, and then samples."""
+    """Try the short strings, or else all feasible ones, and then samples.
+
+    `whole` says that the former leave out no string within the horizon.
+    """
 
     def attempt(string: String) -> None:
         try:
@@ -366,19 +356,19 @@ def _search(
                 shrinking(part, deadline)  # If that fails too, its counterexample is the better.
             raise
 
-    listed = (subject.feasible_strings or []) if depth is None else subject.strings.every(depth)
-    tried, sampled, seconds = 0, 0, subject.seconds * (PATIENCE if exhaustive else 0.5)
+    listed = [*itertools.chain(*levels)] if levels is not None else subject.feasible_strings or []
+    tried, sampled, seconds = 0, 0, subject.seconds * (PATIENCE if whole else 0.5)
     for string in timed(listed, seconds, "short strings", len(listed)):
         attempt(string)
         tried += 1
     for string in timed(samples, subject.seconds, "samples"):
         shrinking(string, time.monotonic() + PATIENCE * subject.seconds)
         sampled += 1
-    which = "that are feasible" if depth is None else f"up to length {depth}"
+    which = "that are feasible" if levels is None else f"up to length {len(levels) - 1}"
     detail = f"{share_of(tried, len(listed), 'string')} {which}"
     if sampled:
         detail = (f"{detail}, and " if tried > 1 else "") + count(sampled, "sample")
-    return Outcome("passed", detail, exhaustive and tried == len(listed))
+    return Outcome("passed", detail, whole and tried == len(listed))
 
 
 def share_of(tried: int, total: int, noun: str) -> str:

@@ -58,20 +58,18 @@ class _Suite:
         if not (isinstance(seconds, int | float) and 0 < seconds < math.inf):
             raise StringboundError(f"The seconds for a check must be more than 0, not {seconds!r}.")
         plugin = as_plugin(problem)
-        settings: dict[str, Any] = {
-            key: [given] if isinstance(given, str) else list(given) for key, given in lists.items()
-        }
+        lists = {key: [one] if isinstance(one, str) else list(one) for key, one in lists.items()}
         self.name: str = origin(plugin)[0]
         self.subject: Subject | None = None
         self._checks: dict[str, _Check] = {}
         self._outcomes: dict[str, Outcome] = {}
         stage = "loading"
         try:
-            hooks = Hooks(plugin, settings.setdefault("plugins", []))
+            hooks = Hooks(plugin, plugins := lists.pop("plugins", []))
             stage = "ground_set"
             Symbols(hooks)
             stage = "loading"
-            subject = Subject(plugin, hooks, settings | {"horizon": horizon}, seed, seconds)
+            subject = Subject(hooks, plugins, lists | {"horizon": horizon}, seed, seconds)
             self.subject, self._checks = subject, dict(_checks(subject))
         except PluginError as error:
             self._outcomes[stage] = _failed(error)
@@ -144,7 +142,7 @@ def check(
             horizon=subject.space.horizon if subject else None,
             seed=seed,
             checks=checks,
-            notes=(*subject.notes, *subject.space.symbols.notes) if subject else (),
+            notes=tuple(subject.space.symbols.notes) if subject else (),
             warnings=tuple(subject.hooks.warnings) if subject else (),
         )
         if not (subject and sound and isinstance(result := subject.result, Result)):

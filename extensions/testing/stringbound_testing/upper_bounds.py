@@ -12,7 +12,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from stringbound.clock import report_progress
 from stringbound.errors import NoAnswerError, PluginError
 from stringbound.kit.text import count
 from stringbound.ledger import ratio_of
@@ -36,6 +35,7 @@ from stringbound_testing.subject import (
     Subject,
     falsify,
     falsify_on_feasible,
+    timed,
 )
 
 _OVER = "{0} is worth {value}, over the limit of {limit} from "
@@ -131,13 +131,8 @@ def _some_cuts(subject: Subject) -> tuple[list[_Cut], float]:
         if family is not None:
             streams.append(_cuts(subject, family, fixed))
             grain = family.grain if fixed == subject.fixed else grain
-    cuts, deadline = list[_Cut](), time.monotonic() + subject.seconds
-    for cut in itertools.chain.from_iterable(zip(*streams, strict=False)):
-        cuts.append(cut)
-        report_progress("cuts", len(cuts))
-        if len(cuts) >= 2 and time.monotonic() > deadline:
-            break
-    return cuts, grain
+    in_turn = itertools.chain.from_iterable(zip(*streams, strict=False))
+    return list(timed(in_turn, subject.seconds, "cuts")), grain
 
 
 def relaxation(subject: Subject) -> Outcome:

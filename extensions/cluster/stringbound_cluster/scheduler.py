@@ -60,14 +60,11 @@ class Cluster(Pool):
         await self._count_threads(PATIENCE)
         self._watcher = asyncio.create_task(self._watch())
 
-    async def _watch(self) -> StringboundError:
-        """Follow the cluster's size. This ends only when the cluster fails, and says how."""
-        try:
-            while True:
-                await asyncio.sleep(0.5)
-                await self._count_threads(RECOVERY)
-        except StringboundError as error:
-            return error
+    async def _watch(self) -> None:
+        """Follow the cluster's size. This ends only in the error that says how it failed."""
+        while True:
+            await asyncio.sleep(0.5)
+            await self._count_threads(RECOVERY)
 
     async def _count_threads(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
@@ -106,9 +103,7 @@ class Cluster(Pool):
         asking = asyncio.create_task(outcome())
         try:
             await asyncio.wait([asking, self._watcher], return_when=asyncio.FIRST_COMPLETED)
-            if not asking.done():
-                raise self._watcher.result()
-            return asking.result()
+            return (asking if asking.done() else self._watcher).result()
         except _dask.KilledWorker as error:
             raise StringboundError(
                 "Dask's workers died, one after another, on the same task. "
@@ -122,12 +117,11 @@ class Cluster(Pool):
             asking.cancel()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        with contextlib.suppress(TimeoutError):
-            asyncio.run_coroutine_threadsafe(self._close(), self._loop).result(2)
-
-    async def _close(self) -> None:
-        with contextlib.suppress(Exception):
+        async def close() -> None:
             await asyncio.wait_for(self._client.close(), 1)
+
+        with contextlib.suppress(Exception):
+            asyncio.run_coroutine_threadsafe(close(), self._loop).result(2)
 
 
 @functools.cache

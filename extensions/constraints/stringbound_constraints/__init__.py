@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from stringbound_constraints.cardinality import Quota as Quota
     from stringbound_constraints.cardinality import existing_in as existing_in
     from stringbound_constraints.completion import solver_credit as solver_credit
-    from stringbound_constraints.precedes import Precedes as Precedes
-    from stringbound_constraints.precedes import predecessors as predecessors
+    from stringbound_constraints.order import Follows as Follows
+    from stringbound_constraints.order import Precedes as Precedes
+    from stringbound_constraints.order import Walk as Walk
+    from stringbound_constraints.order import predecessors as predecessors
     from stringbound_constraints.propagators import SetPropagator as SetPropagator
     from stringbound_constraints.propagators import allowed_swaps as allowed_swaps
     from stringbound_constraints.propagators import oracles_of as oracles_of
     from stringbound_constraints.propagators import pruning_needs as pruning_needs
     from stringbound_constraints.propagators import set_propagators as set_propagators
-    from stringbound_constraints.routes import Follows as Follows
-    from stringbound_constraints.routes import Walk as Walk
     from stringbound_constraints.rules import LinearRules as LinearRules
     from stringbound_constraints.rules import RelaxedSolution as RelaxedSolution
     from stringbound_constraints.rules import best_sum as best_sum

@@ -1,24 +1,41 @@
-"""The entry point of the constraints: the hooks by which they join every run."""
+"""The entry point: the hooks by which constraints join every run, and borrow a solver."""
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 import stringbound_constraints.hookspecs
-import stringbound_constraints.solver_hookspecs
-from stringbound.hookspecs import hookimpl
+from stringbound.hookspecs import hookimpl, hookspec
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from types import ModuleType
 
-    from stringbound.constraints import Rulebook, Rules
+    from stringbound.constraints import Row, Rulebook, Rules
     from stringbound.feasibility import FeasibleSet, Symbols
     from stringbound.greedy import Chooser, Picker
     from stringbound.hooks import Hooks
-    from stringbound.numerics import String
+    from stringbound.numerics import Floats, Indices, String
     from stringbound.problem import Effort
     from stringbound.stages import Run
     from stringbound.summary import Draft
+    from stringbound_constraints.rules import LinearRules, RelaxedSolution
+
+
+@hookspec(firstresult=True)
+def solve_rows(rules: LinearRules, weights: Floats) -> RelaxedSolution | None:
+    """Bound a sum of weights by linear programming. Without this, the bound is looser."""
+
+
+@hookspec(firstresult=True)
+def satisfy_rows(
+    space: FeasibleSet, rows: Sequence[Row], symbols: Indices, nodes: float
+) -> tuple[String | None, str | None] | None:
+    """Seek a set of these symbols that meets the rows, by integer programming.
+
+    Return the set, or else None with the name of the solver if it has proven that there is none.
+    """
 
 
 @hookimpl
@@ -28,7 +45,7 @@ def problem_hookspecs() -> ModuleType:
 
 @hookimpl
 def extension_hookspecs() -> ModuleType:
-    return stringbound_constraints.solver_hookspecs
+    return sys.modules[__name__]
 
 
 @hookimpl

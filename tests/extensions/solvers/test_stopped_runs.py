@@ -16,7 +16,7 @@ from stringbound import registry
 from stringbound.errors import OutOfTime
 from stringbound.greedy import GreedyTrace
 from stringbound.objectives import BestOf
-from stringbound_constraints.routes import Walk
+from stringbound_constraints.order import Walk
 from stringbound_descriptions import describing
 from stringbound_solvers.gains import Cursor
 from support import Plain, Rule, additive, cli, spawn

@@ -193,9 +193,10 @@ def suggest(subject: Subject, result: Result) -> Suggestion | None:
             with progress_label(f"Trying {claim}: "), contextlib.suppress(Counterexample):
                 holds(claim, subject)
                 likely.append(claim)
+    declaring = types.SimpleNamespace(properties=hookimpl(lambda: likely))
     while likely:
         try:
-            trial = subject.run(types.SimpleNamespace(properties=hookimpl(lambda: likely)))
+            trial = subject.run(declaring)
         except StringboundError:  # The objective or its state refuses what these would ask of it.
             return None
         standing = [claim for claim in likely if not _refutations(trial, claim)]

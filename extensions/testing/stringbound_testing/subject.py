@@ -185,8 +185,8 @@ class Subject:
     def run(self, *plugins: object, **more: Any) -> Result:
         report_progress("Running")
         seconds = self.seconds * (3 if self.feasible_strings is None else PATIENCE)
-        settings = self._rules | more | {"plugins": [*self._plugins, *plugins]}
-        result = runner.run(self.hooks.problem, time_limit=seconds, **settings)
+        more["plugins"] = [*self._plugins, *plugins]
+        result = runner.run(self.hooks.problem, time_limit=seconds, **self._rules, **more)
         if result.stopped == "interrupt":
             raise KeyboardInterrupt
         return result

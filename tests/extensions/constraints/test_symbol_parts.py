@@ -82,6 +82,19 @@ def test_patterns_in_python():
 
 
 @pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"forbidden": [{"colour": "red"}]}, "'colour' is no part of a sensor"),
+        ({"constraints": [sb.OnePer("colour")]}, "no part called 'colour'"),
+        ({"fixed": [((0, 0), "dome", 0), {"site": (1, 0)}]}, "could be any of 5 sensors"),
+    ],
+)
+def test_bad_patterns_in_python(settings, message):
+    with pytest.raises(sb.StringboundError, match=message):
+        sb.run(sb.load("sensor-coverage", width=2, height=0, types=KINDS), 1, **settings)
+
+
+@pytest.mark.parametrize(
     ("words", "files", "message"),
     [
         ((), {"types": "cost\n1\n"}, 'types.csv has no column "type"'),

@@ -1,5 +1,6 @@
 """For each check, a faulty plugin fails it, with a witness that is right and shortest."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -76,6 +77,11 @@ def test_an_objective_that_depends_on_earlier_calls():
 def test_an_objective_with_no_value_for_a_feasible_string(answer):
     problem = Plain("abc", lambda string: answer if string == ("c", "b") else len(string))
     assert witness("objective", problem).strings == (("c", "b"),)
+
+
+def test_a_sample_with_no_value_is_blamed_and_not_its_parts():
+    problem = Plain(range(3000), lambda string: math.nan if len(string) == 3 else len(string))
+    assert len(witness("objective", problem).strings[0]) == 3
 
 
 @pytest.mark.parametrize("size", [5, 3000])
@@ -241,6 +247,30 @@ def test_a_remove_that_removes_nothing():
     assert found.numbers == {"stated": pytest.approx(math.sqrt(2) - 1), "true": 1}
 
 
+def test_a_remove_that_declines_is_skipped():
+    report = check(sound(), 3, plugins=[state(remove=lambda self, index: False)])
+    assert report.checks["gain_state.remove"].status == "skipped"
+
+
+def test_a_fork_that_shares_its_data():
+    report = check(sound(), 3, plugins=[state(fork=lambda self: copy.copy(self))])
+    assert report.checks["gain_state.fork"].status == "passed"
+    found = witness("gain_state.fork", sound(), state(fork=lambda self: self))
+    assert found.text.startswith("Once its fork has gone on")
+
+
+def test_a_state_may_refuse_what_is_infeasible():
+    def refusing(self, indices):
+        if self.total and (indices == 0).any():
+            raise ValueError("0 can only come first")
+        return State.gains(self, indices)
+
+    rule, plain = Rule(lambda string: 0 not in string[1:]), Plain(range(5), worth)
+    report = check(plain, 3, plugins=[state(gains=refusing), rule])
+    assert report.checks["gain_state.gains"].status == "passed"
+    assert "only come first" in witness("gain_state.gains", plain, state(gains=refusing)).text
+
+
 @pytest.mark.parametrize("scores", [lambda i: i + 1.0, lambda i: -np.sqrt(i + 1.0)])
 def test_scores_that_are_no_positive_multiple(scores):
     found = witness("gain_state.scores", sound(), state(scores=lambda self, i: scores(i)))
@@ -302,6 +332,16 @@ def test_a_false_cut(flaw, where):
     found = witness("relaxation", sound(), relaxed(flaw))
     assert where in found.text
     assert found.numbers["value"] == worth(found.strings[0]) > found.numbers["limit"]
+
+
+def test_a_false_cut_of_fewer_symbols(monkeypatch):
+    def among(self, indices):
+        fewer = copy.copy(self)
+        fewer.cut = lambda t: (self.cut(t)[0] - 1, self.cut(t)[1][indices])
+        return fewer
+
+    monkeypatch.setattr(Tangent, "among", among)
+    assert "`among`" in witness("relaxation", sound(), relaxed(lambda t, fixed: 0)).text
 
 
 def test_a_false_grain(monkeypatch):

@@ -374,3 +374,14 @@ def test_the_problem_inside_answers_for_the_whole(hook, answer):
     own = type("Own", (so.Linear,), {hook: sb.hookimpl(lambda self: answer)})
     assert getattr(so.Phased(own({"a": 1, "b": 2}), [1]), hook)() == answer
     assert getattr(so.Timed(linear(a=1, b=2), [1, 1], 2), hook)() is None
+
+
+def test_an_infinite_ceiling_is_as_good_as_none():
+    class Unbounded(Plain):
+        @sb.hookimpl
+        def objective_ceiling(self):
+            return math.inf
+
+    inside = Unbounded("abc", lambda string: len(string) ** 0.5, SUBMODULAR_SET)
+    result = sb.run(so.Phased(inside, [1, 1]), bounds=["relaxation"])
+    assert 1 + 2**0.5 <= proven(result)["relaxation"].upper <= 3

@@ -76,12 +76,11 @@ class PrefixBounds:
             error += LAST_DIGITS * (2 * abs(value) + abs(baseline) + float(gains.max()))
             constants.append(value - baseline + error)
             weights.append(gains.clip(0) + error)
-        ceiling = ask_objective_ceiling(inside.hooks)
-        if ceiling is None and inside.distinct and size <= 10_000:
+        if (ceiling := self.ceiling) == math.inf and inside.distinct and size <= 10_000:
             with contextlib.suppress(PluginError):  # The objective may refuse a set that large.
-                ceiling = inside.value(range(size))
-        if ceiling is not None:
-            constants.append(RoundOff(0, baseline).above_baseline(ceiling))
+                ceiling = RoundOff(0, baseline).above_baseline(inside.value(range(size)))
+        if ceiling < math.inf:
+            constants.append(ceiling)
             weights.append(np.zeros(size))
         return np.array(constants), np.array(weights)
 

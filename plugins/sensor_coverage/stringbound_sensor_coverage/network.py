@@ -107,20 +107,21 @@ def _place(
         scene.notes.append(
             f"{points.name}: nothing is seen by {count(indoors, 'sensor')} inside an obstacle."
         )
+    sites = scene.sites_at(xy, given)
     if own := scene.own_sites:  # A sensor that has a site's id, and is about there, moves on to it.
         numbers = {name: at for at, name in enumerate(own.ids)}
-        sites = np.array([numbers.get(name, -1) for name in names])
-        gaps = np.hypot(*(own.xy[sites] - xy).T)
-        moves = ((sites >= 0) & (gaps <= _SLIP * np.ptp(own.xy, axis=0).max()))[:, None]
-        xy, given = np.where(moves, own.xy[sites], xy), np.where(moves, own.given[sites], given)
-    sites = scene.sites_at(xy, given)
+        named = np.array([numbers.get(name, -1) for name in names])
+        gaps = np.hypot(*(own.xy[named] - xy).T)
+        moves = (named >= 0) & (gaps <= _SLIP * np.ptp(own.xy, axis=0).max())
+        sites = np.where(moves, named, sites)
+        xy, given = np.where(moves[:, None], (own.xy[named], own.given[named]), (xy, given))
     is_own = [
         site >= 0 and name in (None, str(scene.sites[site]))
         for site, name in zip(sites.tolist(), names, strict=True)
     ]
     if not repeats:
         scene.give_up(np.setdiff1d(sites[sites >= 0], sites[is_own]))
-    return np.where(is_own, scene.sites_at(xy, given), -1), xy, given
+    return np.where(is_own, sites if own else scene.sites_at(xy, given), -1), xy, given
 
 
 def _named(

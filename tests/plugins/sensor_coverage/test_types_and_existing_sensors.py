@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import pickle
 import random
 
 import numpy as np
@@ -264,6 +265,21 @@ def test_a_network_may_name_sites_repeat_a_pole_and_reuse_an_id():
     result = sb.run(nameless, 9)
     assert result.fixed == ((1, 0), (2.5, 0))
     assert (2.5, 0) not in result.best.string
+
+
+@pytest.mark.parametrize("name", "AB")
+def test_of_two_sites_at_one_place_a_sensor_is_on_the_one_that_it_names(name):
+    sites = {"id": ["A", "B", "C"], "x": [5, 5, 9], "y": [0, 0, 0]}
+    problem = load(sites=sites, existing={"id": [name], "x": [5], "y": [0]})
+    assert sb.run(problem, 0).fixed == (name,)
+
+
+def test_kinds_and_sensors_that_were_pickled_before_masts_still_run():
+    types, existing = {"type": ["dome"]}, {"id": ["cam"], "x": [0.3], "y": [0]}
+    old, new = (load(width=3, height=2, types=types, existing=existing) for _ in range(2))
+    for held in (*old._fleet.kinds, *old._fleet.extras):
+        del vars(held)["mast"]
+    assert sb.run(pickle.loads(pickle.dumps(old)), 2).tables == sb.run(new, 2).tables
 
 
 def test_a_sensor_that_joins_an_existing_one_is_new():

@@ -121,18 +121,15 @@ class Fleet:
         """Return where these symbols are in the input's coordinates."""
         return self._places(indices, self.scene.positions, [one.given for one in self.extras])
 
-    def _sensor(self, index: int) -> tuple[Kind, float]:
-        if index < self._candidates:
-            return self._choices[index % len(self._choices)]
-        extra = self.extras[index - self._candidates]
-        return extra.kind, extra.heading
-
     def posts(self, indices: Indices) -> list[Post]:
         """Return these symbols as posts. A run of them on one site and at one height shares one."""
-        sites = np.where(indices < self._candidates, indices // len(self._choices), indices)
+        is_extra, each = indices >= self._candidates, len(self._choices)
+        sites = np.where(is_extra, indices, indices // each)
+        choices = np.where(is_extra, each + indices - self._candidates, indices % each)
+        known = self._choices + [(sensor.kind, sensor.heading) for sensor in self.extras]
         masts = np.zeros(len(indices)) if self.masts is None else self.masts[indices]
         firsts = np.flatnonzero(np.diff([sites, masts], prepend=-1).any(axis=0))
-        xy, sensors = self.xy(indices[firsts]), list(map(self._sensor, indices.tolist()))
+        xy, sensors = self.xy(indices[firsts]), [known[choice] for choice in choices.tolist()]
         is_turned = self.crs and len(xy) and any(kind.fov < FULL_CIRCLE for kind in self.kinds)
         norths = self.scene.norths(xy) if is_turned else np.zeros(len(xy))
         return [

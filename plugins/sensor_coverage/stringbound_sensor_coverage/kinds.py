@@ -1,5 +1,6 @@
 """Kinds of sensor, and the chance that one detects an event from where it stands."""
 
+import functools
 import itertools
 import math
 import random
@@ -49,7 +50,7 @@ class Kind:
     #: On terrain, its own height above the ground. A pickle of release 0.2.0 lacks this.
     mast: float | None = attrs.field(default=None, repr=False)
 
-    @property
+    @functools.cached_property
     def far(self) -> float:
         """A distance beyond which it detects nothing."""
         fading = -math.log(_NEGLIGIBLE) / self.decay if self.decay else math.inf

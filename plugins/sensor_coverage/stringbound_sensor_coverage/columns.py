@@ -5,12 +5,11 @@ import re
 
 import numpy as np
 
-from stringbound import Floats, StringboundError
+from stringbound import Floats, Reading, StringboundError
 from stringbound.kit import tables
 from stringbound.kit.text import count
 from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind
 from stringbound_sensor_coverage.options import Options
-from stringbound_sensor_coverage.scene import Scene
 
 _HEADERS = {
     "type": ("type", "kind", "model", "name", "id"),
@@ -64,8 +63,8 @@ def given_numbers(
     return dict(zip(rows, table.take(rows).numbers(column, kind=kind).tolist(), strict=True))
 
 
-def read_kinds(options: Options, scene: Scene) -> list[Kind]:
-    """Return the kind in each row of `--types`, and tell the scene how that was read."""
+def read_kinds(options: Options, sites: int) -> tuple[list[Kind], list[Reading], list[str]]:
+    """Return the kind in each row of `--types`, how that was read, and any notes."""
     table = tables.read_table(options.types, name="types", encoding=options.encoding)
     ignored = ("heading", "mast") if options.terrain is None else ("heading",)
     found = {role: column_for(table, role) for role in _HEADERS if role not in ignored}
@@ -104,7 +103,7 @@ def read_kinds(options: Options, scene: Scene) -> list[Kind]:
             mast=masts.get(row),
         )
         kinds.append(kind)
-    sites, each = len(scene.sites), sum(len(kind.headings) for kind in kinds)
+    each = sum(len(kind.headings) for kind in kinds)
     if sites * each > MOST_CHOICES:
         raise StringboundError(
             f"{sites:,} sites, each with {each:,} types and headings, make {sites * each:,} "
@@ -114,16 +113,15 @@ def read_kinds(options: Options, scene: Scene) -> list[Kind]:
 
     renamed = {role: at for role, at in used.items() if tables.fold(table.columns[at]) != role}
     roles = table.using(**renamed).roles
-    scene.read += tables.describe(options.types, count(len(table), "type"), roles)
-    scene.notes += table.notes
+    notes = list(table.notes)
     if costs and (blank := [row for row in range(len(table)) if row not in costs]):
-        scene.notes.append(f"{table.where(blank[0])}: a type with no cost costs 1.")
+        notes.append(f"{table.where(blank[0])}: a type with no cost costs 1.")
     if unused := [h for at, h in enumerate(table.columns) if h and at not in used.values()]:
-        scene.notes.append(
+        notes.append(
             f"{table.name}: did not use {tables.listed(unused)}. The columns that count are "
             "type, cost, decay, range, fov, headings and, with --terrain, mast."
         )
-    return kinds
+    return kinds, tables.describe(options.types, count(len(table), "type"), roles), notes
 
 
 def masts_on_sites(mast: float | str, table: tables.Table | None, sites: int) -> Floats:

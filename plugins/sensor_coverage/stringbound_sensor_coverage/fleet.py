@@ -35,7 +35,7 @@ class Fleet:
 
     def __init__(self, options: Options) -> None:
         self.scene = scene = Scene(options)
-        # Whatever reads a further file adds to the scene's own lists.
+        # The lists are shared, since reading the existing sensors adds to the scene's.
         self.crs, self.read, self.notes = scene.crs, scene.read, scene.notes
         #: The tables that sites came from, each with the site of each row.
         self.sources: list[tuple[Table, Sequence[Any]]] = []
@@ -46,7 +46,9 @@ class Fleet:
         if self.is_typed:
             from stringbound_sensor_coverage.columns import read_kinds
 
-            self.kinds = read_kinds(options, scene)
+            self.kinds, read, notes = read_kinds(options, len(scene.sites))
+            self.read += read
+            self.notes += notes
         self._choices = [(kind, heading) for kind in self.kinds for heading in kind.headings]
         sensors: list[Standing] = []
         if options.existing is not None:

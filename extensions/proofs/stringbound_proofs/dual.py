@@ -15,10 +15,10 @@ _SURE = 1 - 1e-9
 
 
 class _BestOf:
-    """A term in one case. `subgradient` is taken at the multipliers of the latest `cut`."""
+    """A term at one node. `subgradient` is taken at the multipliers of the latest `cut`."""
 
-    def __init__(self, table: Table, held: Indices, free: Indices) -> None:
-        self.low, pairs = table.levels(held), table.matrix[free].tocoo()
+    def __init__(self, table: Table, counts: Indices, free: Indices) -> None:
+        self.low, pairs = table.levels(counts), table.matrix[free].tocoo()
         kept = pairs.data > self.low[pairs.col]
         self._rows, self._clients = np.array(pairs.coords, np.intp)[:, kept]
         self._amounts, self._weights, self._size = pairs.data[kept], table.weights, len(free)
@@ -40,8 +40,8 @@ class _BestOf:
 class _Detection:
     """The same for detection. To save time, a slight chance counts in full at any multiplier."""
 
-    def __init__(self, table: Table, held: Indices, free: Indices) -> None:
-        levels, pairs = table.levels(held), table.matrix[free].tocoo()
+    def __init__(self, table: Table, counts: Indices, free: Indices) -> None:
+        levels, pairs = table.levels(counts), table.matrix[free].tocoo()
         self._base, self._missed = table.weights @ levels, table.weights * (1 - levels)
         kept = pairs.data > 1e-4 * pairs.data.max(initial=0)
         self._slight = sums_by(pairs.row, ~kept * pairs.data * self._missed[pairs.col], len(free))
@@ -79,15 +79,15 @@ def first_multipliers(statement: Statement, plan: String) -> tuple[Floats, Float
 
 
 class Dual:
-    """The Lagrangian dual of one case. A point is all its multipliers, each times its scale.
+    """The Lagrangian dual of one node. A point is all its multipliers, each times its scale.
 
     For a detection's multiplier u it has 1 - sqrt(1 - u), along which the cut curves more evenly.
     """
 
-    def __init__(self, statement: Statement, held: Indices, room: Indices, scale: Floats) -> None:
-        self.free = free = room.nonzero()[0]
-        self._room, self._scale, self._linear = room[free], scale, statement.linear[free]
-        self._slack, whole = statement.limits - statement.matrix @ held, held + statement.fixed
+    def __init__(self, statement: Statement, least: Indices, most: Indices, scale: Floats) -> None:
+        self.free = free = np.flatnonzero(most > least)
+        self._range, self._scale, self._linear = (most - least)[free], scale, statement.linear[free]
+        self._slack, whole = statement.limits - statement.matrix @ least, least + statement.fixed
         self._base, tables = statement.linear @ whole, statement.tables
         self._terms = [(_Detection if t.detects else _BestOf)(t, whole, free) for t in tables]
         self._matrix = statement.matrix[:, free]
@@ -114,19 +114,25 @@ class Dual:
         cuts = [term.cut(part) for term, part in zip(self._terms, parts, strict=True)]
         self.weights = self._linear + sum(w for _, w in cuts) - self._transpose @ of_rules
         if temperature:  # This is smooth, and no lower (Nesterov, 2005).
-            counts = self._room * logistic(self.weights / temperature)
+            counts = self._range * logistic(self.weights / temperature)
             tops = temperature * np.logaddexp(0, self.weights / temperature)
         else:
             counts, tops = self._fill(of_rules), self.weights.clip(0)
-        value = self._base + sum(c for c, _ in cuts) + of_rules @ self._slack + tops @ self._room
+        value = self._base + sum(c for c, _ in cuts) + of_rules @ self._slack + tops @ self._range
         subgradients = [term.subgradient(counts) for term in self._terms]
         subgradient = np.concatenate([*subgradients, self._slack - self._matrix @ counts])
         solution = RelaxedSolution(value, chosen := counts.nonzero()[0], counts[chosen])
         return Iterate(point, value, subgradient * 2 * roots / self._scale, solution)
 
+    def filled(self, point: Floats) -> Floats:
+        """Return a point with the first rule's best multiplier, which is slow to find by steps."""
+        self.at(point)
+        first = len(point) - len(self._slack)
+        return np.append(point[:first], self.multipliers[-1] * self._scale[first:])
+
     def _fill(self, of_rules: Floats) -> Floats:
         """Solve the first rule as a fractional knapsack, and raise its multiplier to match."""
-        counts = np.where(self.weights > 0, self._room, 0.0)
+        counts = np.where(self.weights > 0, self._range, 0.0)
         paying = (counts * self._first > 0).nonzero()[0]
         order = paying[np.argsort(-self.weights[paying] / self._first[paying])]
         over = (counts * self._first)[order].cumsum() - self._slack[:1].clip(0).sum()

@@ -14,26 +14,30 @@ import numpy as np
 from stringbound.clock import Clock, report_progress
 from stringbound.numerics import Floats, Indices
 from stringbound.stages import Run
+from stringbound_constraints import RelaxedSolution, sums_by
 from stringbound_proofs.dual import Dual, first_multipliers
 from stringbound_proofs.statement import Statement
-from stringbound_solvers import Iterate, PolyakSteps, QuasiNewton, minimise
+from stringbound_solvers import Iterate, reoptimise, smoothing_phases
 
 #: The work, about in microseconds: at normal effort, and what is done even after a stop.
 _WORK, _LEAST_WORK = 3e7, 5e5
 #: The most steps at the root and at other nodes, and the most numbers in a tree.
-_ROOT_STEPS, _NODE_STEPS, _MOST_NUMBERS = 1200, 60, 3_000_000
+_ROOT_STEPS, _STEPS, _MOST_NUMBERS = 1200, 60, 3_000_000
+#: The temperatures of smoothing, as shares of a pick's mean gain.
+_TEMPERATURES = np.array([2e-2, 5e-3, 1e-3, 3e-4, 5e-5])
 
 
-class _Case(NamedTuple):
-    held: Indices
-    room: Indices
+class _Node(NamedTuple):
+    #: The bounds on each symbol's count.
+    least: Indices
+    most: Indices
     #: The multipliers to start from, and the turns that lead here from the root.
     start: Floats
     path: tuple[int, ...]
 
 
 class Search:
-    """Opens the case with the highest bound, until all are within `cutoff` or the work is spent."""
+    """Opens the node with the highest bound, until all are within `cutoff` or the work is spent."""
 
     def __init__(self, statement: Statement, run: Run, clock: Clock, value: float, cutoff: float):
         self._statement, self._run, self._clock = statement, run, clock
@@ -45,26 +49,26 @@ class Search:
         self._work = self._checking = 0.0
 
     def tree(self, most_nodes: int) -> list[dict[str, Any]]:
-        """Return the nodes, depth first. A case that is still open keeps its parent's bound."""
+        """Return the nodes' records, depth first. An open one keeps its parent's bound."""
         most, turns = self._statement.most, itertools.count(1)
-        nodes: dict[tuple[int, ...], dict[str, Any]] = {}
-        room = _MOST_NUMBERS // (len(self._scale) + len(most) // 10 + 10) + 1
-        cases = [(-math.inf, 0, _Case(0 * most, most, self._start * self._scale, ()))]
+        records: dict[tuple[int, ...], dict[str, Any]] = {}
+        fitting = _MOST_NUMBERS // (len(self._scale) + len(most) // 10 + 10) + 1
+        queue = [(-math.inf, 0, _Node(0 * most, most, self._start * self._scale, ()))]
         try:
-            for _ in range(min(most_nodes // 3, room)):
-                bound, _, case = heapq.heappop(cases)
-                upper, node, children = self._open(case)
-                nodes |= {case.path: node} | {child.path: {} for child in children}
-                self._root_bound = self._root_bound if case.path else upper
+            for _ in range(min(most_nodes // 3, fitting)):
+                bound, _, node = heapq.heappop(queue)
+                upper, record, children = self._open(node)
+                records |= {node.path: record} | {child.path: {} for child in children}
+                self._root_bound = self._root_bound if node.path else upper
                 for child in children:
-                    heapq.heappush(cases, (max(-upper, bound), -next(turns), child))
-                if not cases or self._is_spent(-cases[0][0]):
+                    heapq.heappush(queue, (max(-upper, bound), -next(turns), child))
+                if not queue or self._is_spent(-queue[0][0]):
                     break
         except KeyboardInterrupt:
             self._run.stopped = "interrupt"
-            if not nodes:
+            if not records:
                 raise
-        return [nodes[path] for path in sorted(nodes)]
+        return [records[path] for path in sorted(records)]
 
     def _is_spent(self, upper: float | None = None) -> bool:
         """Say whether to stop: also once far more of the work is gone than of the gap."""
@@ -75,72 +79,52 @@ class Search:
         left = 0 if upper is None else (upper - self._cutoff) / (self._root_bound - self._cutoff)
         return self._work > self._most_work * (1 - 0.8 * left)
 
-    def _open(self, case: _Case) -> tuple[float, dict[str, Any], list[_Case]]:
-        """Return a case's bound, its node in the file, and the cases that it leaves."""
-        dual = Dual(self._statement, case.held, case.room, self._scale)
+    def _open(self, node: _Node) -> tuple[float, dict[str, Any], list[_Node]]:
+        """Return a node's bound, its record in the file, and its children."""
+        dual = Dual(self._statement, node.least, node.most, self._scale)
         self._checking += dual.checking
         self._work += 1000 + 1e6 * dual.checking
-        best, shares = self._descend(dual, case)
+        best, mean = self._descend(dual, node)
         for digits in (3, 5, 8, 17):  # Short numbers make a small file.
             upper = dual.at(best.point, digits).value
             if upper - best.value <= 0.01 * (best.value - self._cutoff) or upper <= self._cutoff:
                 break
-        node: dict[str, Any] = {"terms": dual.multipliers[:-1], "rules": dual.multipliers[-1]}
+        record: dict[str, Any] = {"terms": dual.multipliers[:-1], "rules": dual.multipliers[-1]}
         if upper <= self._cutoff or not len(dual.free):
-            return upper, node, []
+            return upper, record, []
         # Reduced-cost fixing settles each symbol whose other choice is within the cutoff.
         is_settled = upper - np.abs(dual.weights) <= self._cutoff
         drop, take = (dual.free[is_settled & (sign * dual.weights > 0)] for sign in (-1, 1))
-        node |= {"drop": drop, "take": take}
-        held, room = case.held.copy(), case.room.copy()
-        held[take] += room[take]
-        room[dual.free[is_settled]] = 0
-        cases = [_Case(held, room, best.point, (*case.path, 0))]
+        record |= {"drop": drop, "take": take}
+        least, most = node.least.copy(), node.most.copy()
+        least[take], most[drop] = most[take], least[drop]
+        ranges = [(least, most)]
         if is_settled.mean() < 0.5:
-            node["split"] = dual.free[np.where(is_settled, np.inf, np.abs(shares - 0.6)).argmin()]
-            one = np.arange(len(room)) == node["split"]
-            cases.append(_Case(held + one, room - one, best.point, (*case.path, 1)))
-            room[one] = 0
-        return upper, node, cases
+            shares = sums_by(mean.indices, mean.counts, len(dual.free)).clip(0, 1)
+            record["split"] = dual.free[np.where(is_settled, np.inf, np.abs(shares - 0.6)).argmin()]
+            one = np.arange(len(most)) == record["split"]
+            ranges = [(least, np.where(one, least, most)), (least + one, most)]
+        children = [_Node(*each, best.point, (*node.path, at)) for at, each in enumerate(ranges)]
+        return upper, record, children
 
-    def _descend(self, dual: Dual, case: _Case) -> tuple[Iterate, Floats]:
-        """Return the lowest point found, and how often the subproblem chose each free symbol."""
-        # At the lowest multipliers a weight is a marginal gain, which settles the last pick.
-        records, start = [dual.at(np.asarray(dual.low))], case.start.clip(dual.low, dual.high)
-        steps = _NODE_STEPS if case.path else _ROOT_STEPS
-        detects = any(t.detects for t in self._statement.tables)
-        if detects and not case.path and records[0].value > self._cutoff:
-            start = self._smoothed(dual, start)
+    def _descend(self, dual: Dual, node: _Node) -> tuple[Iterate, RelaxedSolution]:
+        """Return the lowest point found, and the mean of the subproblem's solutions."""
 
-        def oracle(point: Floats) -> Iterate:
+        def oracle(point: Floats, temperature: float = 0.0) -> Iterate:
             self._work += dual.work
-            records.append(min(records[-1], iterate := dual.at(point), key=lambda one: one.value))
-            return iterate
+            return dual.at(point, temperature=temperature)
 
-        def stop() -> bool:
-            lowest, earlier = records[-1].value, records[-steps // 6 :][0].value
-            is_slow = len(records) > steps / 3 and 3 * (earlier - lowest) < lowest - self._cutoff
-            return lowest <= self._cutoff or is_slow or len(records) > steps or self._is_spent()
-
-        rule = PolyakSteps(dual, start, max(steps // 60, 8), 1.5, 0.08)
+        # At the lowest multipliers a weight is a marginal gain, which settles the last pick.
+        if (by_gains := dual.at(np.asarray(dual.low))).value <= self._cutoff:
+            return by_gains, by_gains.solution
+        start, steps = node.start.clip(dual.low, dual.high), _STEPS if node.path else _ROOT_STEPS
+        if not node.path and any(table.detects for table in self._statement.tables):
+            # Detection is slow by subgradients, so smoothing goes first.
+            best, most = self._run.best, int(np.clip(self._most_work / dual.work / 8, 2, 60))
+            temperatures = _TEMPERATURES * (abs(best.value) or 1.0) / max(len(best.string), 1)
+            schedule = list(temperatures), most * len(temperatures), self._is_spent
+            *_, last = smoothing_phases(oracle, dual, dual.filled(start), self._value, *schedule)
+            start = last.point
         aim = min(self._value, self._cutoff - 0.1 * (self._root_bound - self._value))
-        minimise(oracle, rule, stop, aim)
-        _, chosen, counts = rule.mean_solution()
-        return records[-1], np.bincount(chosen, counts, len(dual.free)).clip(0, 1)
-
-    def _smoothed(self, dual: Dual, start: Floats) -> Floats:
-        """Return where L-BFGS leads as the smoothing fades. Detection is slow by subgradients."""
-        dual.at(start)  # This finds the first rule's multiplier, which is slow to find by steps.
-        of_rules = slice(len(start) - len(self._statement.rules), None)
-        start[of_rules] = dual.multipliers[-1] * self._scale[of_rules]
-        rule, best = QuasiNewton(dual, start), self._run.best
-        steps = int(np.clip(self._most_work / dual.work / 8, 2, 60))
-        for share in (2e-2, 5e-3, 1e-3, 3e-4, 5e-5):
-            temperature = share * (abs(best.value) or 1.0) / max(len(best.string), 1)
-            for _ in range(steps):
-                self._work += dual.work
-                iterate = dual.at(rule.point, temperature=temperature)
-                if not rule.step(iterate, self._value) or self._is_spent():
-                    break
-            rule.restart()
-        return rule.point
+        lowest, mean = reoptimise(oracle, dual, start, self._cutoff, aim, steps, self._is_spent)
+        return min(by_gains, lowest, key=lambda iterate: iterate.value), mean

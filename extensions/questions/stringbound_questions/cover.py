@@ -9,7 +9,6 @@ a run can take works here too.
 
 import collections
 import functools
-import itertools
 import logging
 import math
 from typing import Any, NamedTuple
@@ -20,17 +19,16 @@ import numpy as np
 from stringbound.constraints import Constraint, Row
 from stringbound.errors import NoAnswerError, OutOfTime, StringboundError
 from stringbound.feasibility import feasible_set
-from stringbound.greedy import greedy
 from stringbound.hookspecs import Need, Property, Shape
 from stringbound.ledger import Catalogue
-from stringbound.numerics import Floats, String
+from stringbound.numerics import String
 from stringbound.problem import Effort, Problem
 from stringbound.runner import Request
 from stringbound.stages import Run, carry_out, cheap_bounds, score_greedy
 from stringbound_constraints import Budget, linear_rules
 from stringbound_descriptions import refuse_if_unsupported
 from stringbound_questions.goal import Cheapest, Goal, Spending, StatedTarget, whole_of
-from stringbound_questions.knapsack import CostBound, CoverDual, CoveringKnapsack, Diver, round_up
+from stringbound_questions.knapsack import CostBound, CoverDual, CoveringKnapsack, Diver
 from stringbound_questions.records import Reach
 from stringbound_questions.restrictions import restricted
 from stringbound_solvers import (
@@ -40,7 +38,6 @@ from stringbound_solvers import (
     CheckedRelaxation,
     Cursor,
     OnlineTrace,
-    Relaxation,
     Search,
     ask_solve_exactly,
     dualise_rows,
@@ -289,19 +286,8 @@ def _greedy_cover(cover: MinimumCostCover) -> tuple[Run, bool]:
         batch = getattr(cursor.state, "batch", 0) or problem.symbols.size
         most = max(most, int(effort_of(problem).target_work / work_of_gains(cursor.state, batch)))
     most = problem.rules.length if cover.is_limited else most
-
-    close_calls = itertools.count(1)
-
-    def least_gain() -> float:
-        # Gains cannot tell within their round-off, so the objective is asked, ever less often.
-        is_close = picker.value >= best.goal.value - problem.roundoff.string_error
-        is_met = picker.value > best.goal.value + problem.roundoff.string_error
-        if is_close and not is_met and next(close_calls).bit_count() == 1:
-            is_met = best.goal.is_reached(problem, tuple(picker.string))
-        return math.inf if is_met or len(picker.string) >= most else problem.roundoff.value_error
-
     try:
-        greedy(picker, run.trace, least_gain=least_gain)
+        best.extend(picker, run.trace, most=most)
     finally:
         cover.closest = run.trace.string
     run.trace.complete = False  # The bounds that need all of greedy's steps do not apply.
@@ -330,22 +316,17 @@ def _solve_dual(cover: MinimumCostCover) -> None:
     rows = [*linear_rules(cover.problem).as_rows(), *linear_rules(problem).implied]
     if (most := cover.problem.asked_horizon or math.inf) < size and not cover.spending.counts:
         rows.append(Row("", np.arange(size), np.ones(size), most))
-    cuts = dualise_rows(own, rows, best.string)
-    knapsack = cover.knapsack(problem)
-    value = round_up(problem.roundoff, best.goal.value)
-    value += 0.0 if cuts.excludes_baseline else problem.baseline
-    root = CoverDual(cuts, knapsack, value, cuts.start)
-    temperatures = [share * best.spent / len(best.string) for share in _TEMPERATURES]
-    tick = functools.partial(problem.clock.tick, "Raising the floor", total=steps)
-    solution = root.maximise(temperatures, steps // len(temperatures), best.spent, tick)
+    cuts, knapsack = dualise_rows(own, rows, best.string), cover.knapsack(problem)
+    root = CoverDual(best, cuts, knapsack, [])
+    x = root.maximise(cuts.start, _TEMPERATURES, steps + 4)
     cut = cuts.proven(root.parameters, problem.roundoff)
     floor = knapsack.solve(cut, best.goal.value, problem.roundoff)
     cover.add_bound(cover.spending.at_least(floor.lower), own.needs, "relaxation")
     if not (has_set_state(problem) and cover.has_gap()):
         return
-    parameters, left_before = root.parameters[: len(own.start)], math.inf
-    ask = functools.partial(_ask_solver, cover, floor, own.needs, relaxation, parameters)
-    for _ in Diver(best, root, solution).dives(effort.dive_work):
+    dual = {"relaxation": relaxation, "parameters": root.parameters[: len(own.start)]}
+    ask, left_before = functools.partial(_ask_solver, cover, floor, own.needs, **dual), math.inf
+    for _ in Diver(best, root, x).dives(effort.dive_work):
         # The solver is asked again once a cheaper string rules out more.
         left = int(np.count_nonzero(floor.with_each <= cover.spending.below(best.spent)))
         if cover.has_gap() and left < left_before:
@@ -360,13 +341,7 @@ def _solve_dual(cover: MinimumCostCover) -> None:
 
 
 def _ask_solver(
-    cover: MinimumCostCover,
-    floor: CostBound,
-    needs: tuple[Need, ...],
-    relaxation: Relaxation,
-    parameters: Floats,
-    *,
-    exhaustive: bool,
+    cover: MinimumCostCover, floor: CostBound, needs: tuple[Need, ...], **fields: Any
 ) -> None:
     """Give the problem's solver the symbols that a cheaper string could hold. It may decline."""
     problem, best, spending = cover.problem, cover.best, cover.spending
@@ -377,13 +352,11 @@ def _ask_solver(
         problem,
         kept.nonzero()[0],
         best=best.string,
-        relaxation=relaxation,
-        parameters=parameters,
         gap=(best.spent - floor.lower) / floor.price if floor.price else math.inf,
         enough=best.goal.value + problem.baseline,
         costs=spending.costs,
-        exhaustive=exhaustive,
         seconds_left=problem.clock.seconds_left,
+        **fields,
     )
     problem.clock.tick("Solving exactly")
     if (solution := ask_solve_exactly(problem.hooks, task, problem.symbols.size)) is None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -12,7 +13,7 @@ import numpy as np
 
 from stringbound.constraints import LONGEST
 from stringbound.errors import StringboundError
-from stringbound.greedy import greedy
+from stringbound.greedy import GreedyTrace, Picker, greedy
 from stringbound.hooks import NUMBER, Hooks
 from stringbound.numerics import LAST_DIGITS, Floats, Mask, String
 from stringbound.problem import Problem
@@ -22,7 +23,6 @@ from stringbound_solvers import (
     Cursor,
     ask_objective_ceiling,
     has_set_state,
-    picker_for,
     without_redundant,
 )
 
@@ -182,23 +182,26 @@ class Cheapest:
             vars(self).update(string=string, spent=spent, method=method)
         return True
 
-    def extend(self, start: String, favour: Floats | float, among: Mask | None = None) -> String:
-        """Extend a feasible start to the goal, greedily by gain times `favour` per cost."""
-        problem = self.problem
-        picker = picker_for(Cursor(problem, start), self.positive_costs / favour)
-        missing = self.goal.value - problem.value(start)
-
-        def is_met() -> bool:
-            return picker.value >= missing - problem.roundoff.string_error
-
-        def is_done() -> bool:
-            return is_met() and not problem.rules.shortfall(picker.string)
+    def extend(
+        self,
+        picker: Picker,
+        trace: GreedyTrace | None = None,
+        among: Mask | None = None,
+        most: float = math.inf,
+    ) -> String:
+        """Run greedy until the picker's string reaches the goal, or has `most` picks."""
+        problem, roundoff, close_calls = self.problem, self.problem.roundoff, itertools.count(1)
+        missing = self.goal.value - problem.value(tuple(picker.string))
 
         def least_gain() -> float:
-            return math.inf if is_met() else problem.roundoff.value_error
+            # Gains cannot tell within their round-off, so the objective is asked, ever less often.
+            is_met = picker.value > missing + roundoff.string_error
+            is_close = not is_met and picker.value >= missing - roundoff.string_error
+            if is_close and next(close_calls).bit_count() == 1:
+                is_met = self.goal.is_reached(problem, tuple(picker.string))
+            return math.inf if is_met or len(picker.string) >= most else roundoff.value_error
 
-        string = greedy(picker, least_gain=least_gain, among=among, until=is_done)
-        return string if among is None or is_done() else self.extend(string, 1.0)
+        return greedy(picker, trace, least_gain=least_gain, among=among)
 
     def within(self, amount: float) -> String:
         """Return the incumbent cut down to an amount, without what loses least for its cost."""

@@ -8,9 +8,8 @@ A diving heuristic (Caprara, Fischetti and Toth, 1999) then holds the symbols th
 favours, a few at a time, and maximises the dual again for the rest. Greedy completes them.
 """
 
-import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -23,14 +22,16 @@ from stringbound_solvers import (
     CheckedRelaxation,
     Cursor,
     Iterate,
-    QuasiNewton,
     logistic,
-    minimise,
+    picker_for,
+    smoothing_phases,
     work_of_gains,
 )
 
 #: The most by which the price is multiplied or divided from one evaluation to the next.
 _TRUST = 1.3
+#: The dual has stalled once it gains less than this share of the temperature.
+_LEAST_FALL = 0.01
 #: The steps on the dual in each round of a dive, and their temperature as a share of a mean cost.
 _STEPS, _TEMPERATURE = 30, 0.03
 #: Each round holds this share of the picks that are left, or up to thrice that if they are sure.
@@ -67,7 +68,7 @@ class CoveringKnapsack:
 
     def solve(self, cut: tuple[float, Floats], value: float, roundoff: RoundOff) -> CostBound:
         """Return a cost below which no string under a proven cut reaches the value."""
-        (constant, weights), value = cut, round_up(roundoff, value)
+        (constant, weights), value = cut, _round_up(roundoff, value)
         demand = value - constant - float(roundoff.raised(value) - value)
         demand -= sum_error(4, abs(value) + abs(constant))
         if demand <= 0:
@@ -81,7 +82,7 @@ class CoveringKnapsack:
         return CostBound(lower, price, lower + reduced_costs)
 
 
-def round_up(roundoff: RoundOff, value: float) -> float:
+def _round_up(roundoff: RoundOff, value: float) -> float:
     """Return what a string is worth at least, given the granularity, if it reaches a value."""
     if not (unit := roundoff.granularity):
         return value
@@ -89,47 +90,36 @@ def round_up(roundoff: RoundOff, value: float) -> float:
     return max(value, math.ceil((value - error) / unit) * unit - error)
 
 
-@attrs.define(eq=False)
 class CoverDual:
     """The knapsack's bound as a function of the cut's multipliers, with some symbols held."""
 
-    cuts: CheckedRelaxation
-    knapsack: CoveringKnapsack
-    #: The value to reach, in the cut's own terms.
-    value: float
-    #: The best multipliers so far.
-    parameters: Floats
-    held: Indices = attrs.field(factory=lambda: np.arange(0))
-    #: Their lower bound, which has no allowance for round-off.
-    lower: float = attrs.field(default=-math.inf, init=False)
-    _price: float = attrs.field(default=0.0, init=False)
-    _evaluations: int = attrs.field(default=0, init=False)
+    def __init__(
+        self, best: Cheapest, cuts: CheckedRelaxation, knapsack: CoveringKnapsack, held: list[int]
+    ) -> None:
+        self._best, self.cuts, self.knapsack = best, cuts, knapsack
+        self._held, self._price, problem = np.array(held, np.intp), 0.0, best.problem
+        #: The value to reach, in the cut's own terms.
+        self._value = _round_up(problem.roundoff, best.goal.value)
+        self._value += 0.0 if cuts.excludes_baseline else problem.baseline
+        #: The best multipliers so far, and their bound, which has no allowance for round-off.
+        self.parameters, self.lower = cuts.start, -math.inf
 
-    def maximise(
-        self, temperatures: Sequence[float], steps: int, target: float, tick: Callable[[int], None]
-    ) -> RelaxedSolution:
-        """Take so many steps at each temperature, and return the smoothed knapsack's solution.
-
-        The temperatures and `target` are costs. After each step, `tick` gets the count so far.
-        """
-
-        def stop(last: int) -> bool:
-            tick(self._evaluations)
-            return self._evaluations > last
-
-        rule = QuasiNewton(self.cuts, self.parameters)
-        for temperature in temperatures:
-            oracle = functools.partial(self._oracle, temperature=temperature)
-            minimise(oracle, rule, functools.partial(stop, self._evaluations + steps), -target)
-            rule.restart()
-        return rule.accepted.solution
+    def maximise(self, start: Floats, shares: Sequence[float], steps: int) -> Floats:
+        """Return the smoothed knapsack's x, after steps at these shares of a pick's mean cost."""
+        spent, picks = self._best.spent, len(self._best.string or ())
+        temperatures = [share * spent / picks for share in shares]
+        *_, last = smoothing_phases(
+            self._oracle, self.cuts, start, -spent, temperatures, steps, least_fall=_LEAST_FALL
+        )
+        return sums_by(last.solution.indices, last.solution.counts, len(self.knapsack.costs))
 
     def _oracle(self, point: Floats, temperature: float) -> Iterate:
         """Evaluate minus the smoothed bound. Keep the best unsmoothed one."""
-        self._evaluations += 1
-        knapsack, held = self.knapsack, self.held
+        knapsack, held = self.knapsack, self._held
+        label = "Seeking a cheaper answer" if len(held) else "Raising the floor"
+        self._best.problem.clock.tick(label)
         constant, weights = self.cuts.rough_cut(point)
-        demand = self.value - constant - float(weights[held].sum())
+        demand = self._value - constant - float(weights[held].sum())
         price = self._price or knapsack.price(weights, demand)
         price = price or temperature / (float(np.abs(weights).max()) or 1.0)
         may_be_taken = _TRUST * price * weights > knapsack.costs - 12 * temperature
@@ -170,7 +160,7 @@ def _smoothed_price(
 class Diver:
     """Dives from the root's dual and its solution, on the symbols with most weight per cost."""
 
-    def __init__(self, best: Cheapest, root: CoverDual, solution: RelaxedSolution) -> None:
+    def __init__(self, best: Cheapest, root: CoverDual, x: Floats) -> None:
         self._best, self._root, self._random = best, root, np.random.default_rng(0)
         size, string = len(root.knapsack.costs), best.string or ()
         weights = root.cuts.cut(root.parameters)[1]
@@ -178,8 +168,7 @@ class Diver:
         core = np.union1d(top(merits, max(_CORE * len(string), _LEAST_CORE)), string)
         fewer = root.cuts.restricted(core) if len(core) < size else None
         self._core: Indices = core if fewer else np.arange(size)
-        self._cuts = fewer or root.cuts
-        self._first = sums_by(solution.indices, solution.counts, size)[self._core]
+        self._cuts, self._first = fewer or root.cuts, x[self._core]
         #: The deterministic time of one pick of greedy's, of one round, and of all so far.
         self._pick_work = 100 + 2 * work_of_gains(Cursor(best.problem).state, 100) + size / 500
         self._round_work = _STEPS * (self._cuts.work + 200 + len(self._core) / 30)
@@ -198,21 +187,15 @@ class Diver:
         """Go down until no cheaper string is left below, or `work` has been done in all."""
         best, core, point, x = self._best, self._core, self._root.parameters, self._first
         held, noise = list[int](), _NOISE if self._work else 0.0
-
-        def tick(_: int) -> None:
-            best.problem.clock.tick("Seeking a cheaper answer", self._work, work)
-
         while self._work < work:
             self._work += self._round_work
             noisy = x * np.exp(noise * self._random.standard_normal(len(x)))
             if x.sum() < 0.5 or len(more := self._hold(held, noisy)) == len(held):
                 break
-            held, temperature = more, _TEMPERATURE * best.spent / len(best.string or ())
-            free = best.problem.mask(core[held].tolist())
+            held, free = more, best.problem.mask(core[more].tolist())
             rest = CoveringKnapsack(best.spending.costs[core], free[core], self._root.knapsack.most)
-            dual = CoverDual(self._cuts, rest, self._root.value, point, np.array(held, np.intp))
-            _, indices, counts = dual.maximise([temperature], _STEPS, best.spent, tick)
-            point, x = dual.parameters, sums_by(indices, counts, len(core))
+            dual = CoverDual(best, self._cuts, rest, held)
+            x, point = dual.maximise(point, [_TEMPERATURE], _STEPS + 1), dual.parameters
             if dual.lower > best.spending.below(best.spent):
                 break
         self._complete(held, x)
@@ -231,8 +214,10 @@ class Diver:
     def _complete(self, held: list[int], x: Floats) -> None:
         """Offer the string that greedy makes of the held symbols, guided by x."""
         best, core = self._best, self._core
-        favour = sums_by(core, x.clip(0, 1), len(best.positive_costs))
-        in_core = np.isin(np.arange(len(favour)), core)
-        string = best.extend(tuple(core[held].tolist()), favour + 0.02, in_core)
-        best.offer(string, "rounding")
+        string, costs = tuple(core[held].tolist()), best.positive_costs
+        favour = sums_by(core, x.clip(0, 1), len(costs)) + 0.02
+        for guide, among in ((costs / favour, np.isin(np.arange(len(costs)), core)), (costs, None)):
+            string = best.extend(picker_for(Cursor(best.problem, string), guide), among=among)
+            if best.offer(string, "rounding"):
+                break
         self._work += self._pick_work * (len(string) - 0.7 * len(held))

@@ -7,9 +7,8 @@ from stringbound.forwarding import forward
 if TYPE_CHECKING:
     from stringbound_solvers.black_box.terms import Terms as Terms
     from stringbound_solvers.bounds.descent import Iterate as Iterate
-    from stringbound_solvers.bounds.descent import PolyakSteps as PolyakSteps
-    from stringbound_solvers.bounds.descent import QuasiNewton as QuasiNewton
-    from stringbound_solvers.bounds.descent import minimise as minimise
+    from stringbound_solvers.bounds.descent import reoptimise as reoptimise
+    from stringbound_solvers.bounds.descent import smoothing_phases as smoothing_phases
     from stringbound_solvers.bounds.set_subproblem import logistic as logistic
     from stringbound_solvers.effort import NORMAL as NORMAL
     from stringbound_solvers.effort import QUICK as QUICK

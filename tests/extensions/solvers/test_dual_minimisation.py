@@ -1,5 +1,6 @@
-"""The loop that minimises a dual, its step rules, and the solver that gives a program's duals."""
+"""The ways to minimise a dual, and the solver that gives a program's duals."""
 
+import itertools
 import math
 from types import SimpleNamespace
 
@@ -8,21 +9,33 @@ import pytest
 from scipy.optimize import linprog, lsq_linear
 
 from stringbound_constraints import RelaxedSolution
-from stringbound_solvers.bounds.descent import Iterate, PolyakSteps, QuasiNewton, minimise
+from stringbound_solvers.bounds.descent import (
+    Iterate,
+    mean_solution,
+    polyak_steps,
+    smoothing_phases,
+)
 from stringbound_solvers.highs import Solver
 
 BOX = SimpleNamespace(low=0.0, high=1.0)
 
 
-def descend(function, rule, steps, target):
-    """Every iterate, and whether the stop ended them."""
+def by_subgradients(function, start, steps, aim):
+    """Every iterate."""
+    iterates = polyak_steps(lambda u: Iterate(u, *function(u)), BOX, start, lambda: aim, 10, 1.0)
+    return list(itertools.islice(iterates, steps))
+
+
+def by_smoothing(function, start, steps, aim, **settings):
+    """Every iterate, and then the one at which the phase ended."""
     seen = []
 
-    def oracle(point):
+    def oracle(point, temperature):
         seen.append(Iterate(point, *function(point)))
         return seen[-1]
 
-    return seen, minimise(oracle, rule, lambda: len(seen) >= steps, target)
+    (last,) = smoothing_phases(oracle, BOX, start, aim, [1.0], steps, **settings)
+    return [*seen, last]
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -36,10 +49,9 @@ def test_polyak_steps_reach_the_linear_bound_of_coverage_and_average_their_solut
 
     rows = np.block([[-covers.T, np.eye(30)], [np.ones(12), np.zeros(30)]])
     optimum = -linprog([0] * 12 + [-1] * 30, rows, [0] * 30 + [3], bounds=(0, 1)).fun
-    rule = PolyakSteps(BOX, np.full(30, 0.5), patience=10, factor=1.0, decay=0.02)
-    seen, _ = descend(dual, rule, 400, 0.9 * optimum)
+    seen = by_subgradients(dual, np.full(30, 0.5), 400, 0.9 * optimum)
     assert optimum - 1e-9 <= min(iterate.value for iterate in seen) <= 1.005 * optimum
-    _, indices, counts = rule.mean_solution()
+    _, indices, counts = mean_solution([iterate.solution for iterate in seen], 0.02)
     each = [np.bincount(iterate.solution.indices, minlength=12) for iterate in reversed(seen)]
     mean = np.average(each, axis=0, weights=0.98 ** np.arange(len(seen)))
     assert np.bincount(indices, counts, 12) == pytest.approx(mean, abs=0.01)
@@ -54,18 +66,25 @@ def test_quasi_newton_steps_solve_least_squares_in_a_box(seed):
         residuals = matrix @ point - sides
         return residuals @ residuals / 2, matrix.T @ residuals, None
 
-    rule = QuasiNewton(BOX, np.full(8, 0.5))
-    seen, _ = descend(squares, rule, 60, 0.0)
+    seen = by_smoothing(squares, np.full(8, 0.5), 60, 0.0)
     assert all(((iterate.point >= 0) & (iterate.point <= 1)).all() for iterate in seen)
-    assert rule.accepted.value == pytest.approx(lsq_linear(matrix, sides, (0, 1)).cost, rel=1e-4)
+    assert seen[-1].value == pytest.approx(lsq_linear(matrix, sides, (0, 1)).cost, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    "rule", [PolyakSteps(BOX, np.zeros(2), 4, 1.0, 0.1), QuasiNewton(BOX, np.zeros(2))]
-)
-def test_a_rule_is_stuck_where_every_step_would_leave_the_box(rule):
-    seen, was_stopped = descend(lambda point: (point.sum(), np.ones(2), None), rule, 10, -1.0)
-    assert (len(seen), was_stopped) == (1, False)
+@pytest.mark.parametrize(("descend", "iterates"), [(by_subgradients, 1), (by_smoothing, 2)])
+def test_a_descent_ends_where_every_step_would_leave_the_box(descend, iterates):
+    assert len(descend(lambda u: (u.sum(), np.ones(2), None), np.zeros(2), 10, -1.0)) == iterates
+
+
+def test_a_phase_that_has_stalled_ends_only_if_asked_to():
+    curvatures = np.geomspace(1e-9, 1, 200)
+
+    def bowl(point):
+        return curvatures @ (point - 0.5) ** 2, 2 * curvatures * (point - 0.5), None
+
+    whole, brief = (by_smoothing(bowl, np.zeros(200), 300, 0.0, least_fall=x) for x in (0, 0.01))
+    assert len(brief) < 100 < 300 < len(whole)
+    assert brief[-1].value < whole[-1].value + 0.01
 
 
 def test_a_solver_gives_new_duals_for_each_added_column():

@@ -5,10 +5,10 @@ within the rules, and L(u) is c plus that. Every L(u) is an upper bound, so the 
 one may use rough cuts and smoothing. Only the last evaluation has to allow for round-off.
 """
 
-import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol, Self
+from collections.abc import Iterator
+from typing import Self
 
 import attrs
 import numpy as np
@@ -18,7 +18,12 @@ from stringbound.numerics import Floats, Indices, Mask
 from stringbound.problem import Problem
 from stringbound.stages import Incumbent
 from stringbound_constraints import RelaxedSolution, best_sum, linear_rules, top
-from stringbound_solvers.bounds.descent import Iterate, PolyakSteps, QuasiNewton, minimise
+from stringbound_solvers.bounds.descent import (
+    Iterate,
+    mean_solution,
+    polyak_steps,
+    smoothing_phases,
+)
 from stringbound_solvers.bounds.order_subproblem import CompletionBound, OrderSubproblem
 from stringbound_solvers.bounds.set_subproblem import SetSubproblem
 from stringbound_solvers.effort import effort_of
@@ -28,18 +33,6 @@ from stringbound_solvers.relaxation import CheckedRelaxation, Relaxation, dualis
 _TEMPERATURES = (2e-2, 5e-3, 1e-3, 3e-4)
 #: The steps before another bound may end the search, and those that the proof is as slow as.
 _FIRST_STEPS, _PROOF_STEPS = 12, 25
-#: The steps at a node of branch and bound, unless it is pruned sooner or is about to be.
-_NODE_STEPS = 18
-
-
-class DualSettings(Protocol):
-    """What the search for multipliers needs of a relaxation, beside its cuts."""
-
-    smooth: bool
-    unit: float | None
-    steps: int
-    restarts: int
-    tolerance: float
 
 
 class LagrangianDual:
@@ -57,11 +50,10 @@ class LagrangianDual:
         self.cuts = self.own
         if rules.implied and problem.is_hereditary and not problem.is_ordered:
             self.cuts = dualise_rows(self.own, rules.implied, best.string)
-        self._settings: DualSettings = self.own
         self.needs, self._sets = self.own.needs, SetSubproblem(rules)
         #: The subproblem by position, once the weights or the rules have called for it.
         self.orders: OrderSubproblem | None = None
-        self._steps, self._budget = 0, _step_budget(problem, self._settings.steps)
+        self._steps, self._budget = 0, _step_budget(problem, self.own.steps)
         self._step_seconds, self._other_bound = 0.0, math.inf
         #: The best multipliers so far, L there, and the rough cut and the solution behind that.
         self.parameters, self._lowest = self.cuts.start, math.inf
@@ -86,48 +78,42 @@ class LagrangianDual:
         if briefly:
             self._budget = min(self._budget, _FIRST_STEPS)
         if not self.is_close_enough():
-            yield from self._by_smoothing() if self._settings.smooth else self._by_subgradients()
+            yield from self._by_smoothing() if self.own.smooth else self._by_subgradients()
 
     def is_close_enough(self) -> bool:
         """Say whether the gap is within the relaxation's tolerance."""
         upper = float(self._problem.roundoff.outward(self._lowest))
         # A few steps are taken in any case: L at the start would say little of the method.
-        if self._steps >= min(_FIRST_STEPS, self._settings.steps // 4):
+        if self._steps >= min(_FIRST_STEPS, self.own.steps // 4):
             upper = min(upper, self._other_bound)
-        return upper - self._settings.tolerance <= self._best.to_beat
-
-    def _stop(self, last: int, earliest: int = 0) -> Callable[[], bool]:
-        return lambda: self._steps >= earliest and (self._steps >= last or self.is_close_enough())
+        return upper - self.own.tolerance <= self._best.to_beat
 
     def _by_subgradients(self) -> Iterator[RelaxedSolution]:
-        budget, patience = self._budget, max(self._budget // 30, 4)
-        rule = PolyakSteps(self.cuts, self.parameters, patience, factor=1.0, decay=0.02)
-        pauses = np.linspace(budget, budget // 4, self._settings.restarts, dtype=int).tolist()
-        for last in sorted({*pauses, budget} - {0}):
-            can_go_on = minimise(self._oracle, rule, self._stop(last), self._best.value)
-            is_over = not can_go_on or self.is_close_enough()
-            if is_over or last in pauses:
-                yield rule.mean_solution()
-            if is_over:
+        best, budget, solutions = self._best, self._budget, []
+        pauses = np.linspace(budget, budget // 4, self.own.restarts, dtype=int).tolist()
+        start, patience = self.parameters, max(budget // 30, 4)
+        steps = polyak_steps(self._oracle, self.cuts, start, lambda: best.value, patience, 1.0)
+        for iterate in itertools.islice(steps, budget):
+            solutions.append(iterate.solution)
+            if self._steps in pauses or self.is_close_enough():
+                yield mean_solution(solutions, 0.02)
+            if self.is_close_enough():
                 return
+        if self._steps < budget:  # No step would help.
+            yield mean_solution(solutions, 0.02)
 
     def _by_smoothing(self) -> Iterator[RelaxedSolution]:
-        """Take quasi-Newton steps on L with its subproblem smoothed, ever less (Nesterov, 2005)."""
-        roundoff, restarts = self._problem.roundoff, self._settings.restarts
-        rule, size = QuasiNewton(self.cuts, self.parameters), self._best.value
-        if size <= roundoff.tolerance:  # Nothing is gained yet, so only the bound has a scale.
-            size = self._oracle(rule.point).value
-        unit = self._settings.unit or max(size, roundoff.value_error, 1e-300) / self._rules.length
-        for phase, share in enumerate(_TEMPERATURES, start=1):
-            oracle = functools.partial(self._oracle, temperature=share * unit)
-            # A phase evaluates its start and at least one trial point.
-            last, earliest = self._budget * phase // len(_TEMPERATURES), self._steps + 2
-            minimise(oracle, rule, self._stop(last, earliest), self._best.value)
-            if self._steps >= earliest and self.is_close_enough():
+        roundoff, restarts, value = self._problem.roundoff, self.own.restarts, self._best.value
+        # Where nothing is gained yet, only the bound has a scale.
+        size = value if value > roundoff.tolerance else self._oracle(self.parameters).value
+        unit = self.own.unit or max(size, roundoff.value_error, 1e-300) / self._rules.length
+        schedule = [share * unit for share in _TEMPERATURES], self._budget, self.is_close_enough
+        phases = smoothing_phases(self._oracle, self.cuts, self.parameters, value, *schedule)
+        for phase, iterate in enumerate(phases, start=1):
+            if self._steps > 1 and self.is_close_enough():
                 return
             if restarts > (0 if self.orders else len(_TEMPERATURES) - phase):
-                yield rule.latest.solution
-            rule.restart()
+                yield iterate.solution
         if restarts and not self.orders:
             yield self._solution
 
@@ -229,46 +215,3 @@ def _step_budget(problem: Problem, steps: int) -> int:
 def _by_symbol(weights: Floats) -> Floats:
     """Return each symbol's weight at its best position."""
     return weights if weights.ndim == 1 else np.asarray(weights.max(axis=1))
-
-
-class NodeDual(NamedTuple):
-    """The best multipliers at a node, the subproblem's solution there, and the mean solution."""
-
-    parameters: Floats
-    solution: RelaxedSolution
-    mean: RelaxedSolution
-    steps: int
-
-
-def reoptimise(
-    cuts: CheckedRelaxation,
-    start: Floats,
-    held: Indices,
-    subproblem: Callable[[Floats], RelaxedSolution],
-    cutoff: float,
-    target: float,
-) -> NodeDual:
-    """Minimise L at a node, which fixes the weights `held` and leaves the rest to `subproblem`.
-
-    It stops once L is below `cutoff`, or is falling too slowly to get there.
-    """
-    records: list[Iterate] = []  # The best iterate so far, after each step.
-    ones = np.ones(len(held))
-
-    def oracle(point: Floats) -> Iterate:
-        constant, weights = cuts.rough_cut(point)
-        total, indices, counts = solution = subproblem(weights)
-        value = constant + total + float(weights.take(held).sum())
-        whole = np.concatenate([held, indices]), np.concatenate([ones, counts])
-        iterate = Iterate(point, value, cuts.subgradient(point, *whole), solution)
-        records.append(records[-1] if records and records[-1].value <= value else iterate)
-        return iterate
-
-    def stop() -> bool:
-        lowest, steps = records[-1].value, len(records)
-        is_slow = steps >= _NODE_STEPS and 3 * (records[-10].value - lowest) < lowest - cutoff
-        return lowest < cutoff or is_slow or steps >= 3 * _NODE_STEPS
-
-    rule = PolyakSteps(cuts, start, patience=8, factor=1.5, decay=0.08)
-    minimise(oracle, rule, stop, target)
-    return NodeDual(records[-1].point, records[-1].solution, rule.mean_solution(), len(records))

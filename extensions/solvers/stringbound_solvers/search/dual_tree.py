@@ -17,7 +17,8 @@ from stringbound.hookspecs import Property
 from stringbound.numerics import Floats, Indices, Mask, String
 from stringbound.stages import Incumbent
 from stringbound_constraints import LinearRules, RelaxedSolution, best_sum, linear_rules, sums_by
-from stringbound_solvers.bounds.dual import LagrangianDual, NodeDual, reoptimise
+from stringbound_solvers.bounds.descent import Iterate, reoptimise
+from stringbound_solvers.bounds.dual import LagrangianDual
 from stringbound_solvers.bounds.order_subproblem import OrderSubproblem
 from stringbound_solvers.gains import Cursor, Softening, work_of_gains
 from stringbound_solvers.relaxation import CheckedRelaxation
@@ -176,13 +177,22 @@ class DualTree(Tree[Node]):
         held: Indices,
         subproblem: Callable[[Floats], RelaxedSolution],
         subproblem_work: float,
-    ) -> NodeDual:
+    ) -> tuple[Iterate, RelaxedSolution]:
         """Lower the dual of the strings that have the weights `held`, to the cutoff if it can."""
+        ones, work = np.ones(len(held)), cuts.work + subproblem_work
+
+        def oracle(point: Floats) -> Iterate:
+            self.work += work
+            constant, weights = cuts.rough_cut(point)
+            total, indices, counts = solution = subproblem(weights)
+            value = constant + total + float(weights.take(held).sum())
+            whole = np.concatenate([held, indices]), np.concatenate([ones, counts])
+            return Iterate(point, value, cuts.subgradient(point, *whole), solution)
+
+        self.work += work  # For the proof that follows.
         value, cutoff = self.best.value, self._cutoff() + self._baseline
         aim = min(value + self._baseline, cutoff - 0.1 * (self._root_bound - value))
-        lowest = reoptimise(cuts, start, held, subproblem, cutoff, aim)
-        self.work += (lowest.steps + 1) * (cuts.work + subproblem_work)
-        return lowest
+        return reoptimise(oracle, cuts, start, cutoff, aim)
 
     def _cutoff(self) -> float:
         """Return the unrounded bound below which there is no room for a better string."""
@@ -240,13 +250,13 @@ class _SetTree(DualTree[_SetNode]):
             return best_sum(left, weights, quickly=True)
 
         work = 400 * left.has_budget + 60 * left.has_rows
-        lowest = self.descend(cuts, multipliers, held, subproblem, work)
-        constant, weights = cuts.proven(lowest.parameters, self.problem.roundoff)
+        lowest, mean = self.descend(cuts, multipliers, held, subproblem, work)
+        constant, weights = cuts.proven(lowest.point, self.problem.roundoff)
         constant += float(weights[held].sum())
         if self.prune(bound := min(bound, constant + subproblem(weights).total)):
             return
         if self.problem.vectorised:
-            self._round(node, lowest)
+            self._round(node, lowest, mean)
         # Reduced-cost fixing: a symbol is ruled out if forcing it in leaves no room to improve.
         others = best_sum(attrs.evolve(left, length=left.length - 1), weights, quickly=True).total
         free = left.allowed.copy()
@@ -254,19 +264,19 @@ class _SetTree(DualTree[_SetNode]):
         if not free.any():
             self.settle(string)
             return
-        shares = sums_by(lowest.mean.indices, lowest.mean.counts, len(free)).clip(0, 1)
+        shares = sums_by(mean.indices, mean.counts, len(free)).clip(0, 1)
         symbol = int(np.where(free, np.abs(shares - _BRANCHING_SHARE), np.inf).argmin())
         # A symbol that is taken stays free, since it may repeat.
-        taken = _SetNode(symbols, cuts, rules, np.append(held, symbol), free, lowest.parameters)
+        taken = _SetNode(symbols, cuts, rules, np.append(held, symbol), free, lowest.point)
         taken = taken.restricted()
         without = taken.free.copy()
         without[taken.held[-1]] = False
         self.keep(taken._replace(held=taken.held[:-1], free=without), bound)
         self.keep(taken, min(bound, constant + others + weights[symbol]))
 
-    def _round(self, node: _SetNode, lowest: NodeDual) -> None:
+    def _round(self, node: _SetNode, lowest: Iterate, mean: RelaxedSolution) -> None:
         """Offer the subproblem's solution, and now and then swap from the mean of its solutions."""
-        symbols, held, mean = node.symbols, node.held, lowest.mean
+        symbols, held = node.symbols, node.held
         whole = np.repeat(lowest.solution.indices, lowest.solution.counts.astype(int))
         self.best.offer(symbols[np.append(held, whole)], "exact")
         if self.nodes % _ROUNDING_EVERY == 0:
@@ -302,8 +312,12 @@ class _OrderTree(DualTree[_OrderNode]):
 
     def branch(self, node: _OrderNode, bound: float) -> None:
         self.nodes, self.work = self.nodes + 1, self.work + _NODE_WORK
-        problem, rules, string = self.problem, linear_rules(self.problem), node.string
-        nexts = problem.mask(string).nonzero()[0] if node.nexts is None else node.nexts
+        problem, rules, (string, nexts, multipliers) = (
+            self.problem,
+            linear_rules(self.problem),
+            node,
+        )
+        nexts = problem.mask(string).nonzero()[0] if nexts is None else nexts
         if len(string) >= rules.length - 1 or not len(nexts):
             self.settle(string, nexts)
             return
@@ -325,8 +339,8 @@ class _OrderTree(DualTree[_OrderNode]):
             return RelaxedSolution(total, symbols * self._width + columns[places], counts)
 
         held = np.array(string, np.intp) * self._width + self._columns[: len(string)]
-        lowest = self.descend(self._cuts, node.multipliers, held, subproblem, self._subproblem_work)
-        constant, weights = self._cuts.proven(lowest.parameters, problem.roundoff)
+        lowest, _ = self.descend(self._cuts, multipliers, held, subproblem, self._subproblem_work)
+        constant, weights = self._cuts.proven(lowest.point, problem.roundoff)
         ahead = sums.completion(constant + float(weights.take(held).sum()), table(weights))
         own = ahead.upper_bounds((), nexts)
         has_room = self.survivors(np.minimum(own, bound))
@@ -335,6 +349,6 @@ class _OrderTree(DualTree[_OrderNode]):
         nexts, own = nexts[has_room], own[has_room]
         first, bounds = int(own.argmax()), np.minimum(own, bound)
         if len(nexts) > 1:
-            others = _OrderNode(string, np.delete(nexts, first), lowest.parameters)
+            others = _OrderNode(string, np.delete(nexts, first), lowest.point)
             self.keep(others, np.delete(bounds, first).max())
-        self.keep(_OrderNode((*string, int(nexts[first])), None, lowest.parameters), bounds[first])
+        self.keep(_OrderNode((*string, int(nexts[first])), None, lowest.point), bounds[first])

@@ -89,11 +89,9 @@ def make_picker(problem: Problem, catalogue: Catalogue) -> Picker:
 
 @hookimpl
 def solve_rows(rules: LinearRules, weights: Floats) -> RelaxedSolution:
-    import numpy as np
-
     from stringbound_solvers.bounds.sums import best_mix
 
-    return best_mix(rules, np.zeros(1), weights[None])
+    return best_mix(rules, [(0.0, weights)])
 
 
 @hookimpl

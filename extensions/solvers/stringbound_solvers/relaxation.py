@@ -12,7 +12,7 @@ from __future__ import annotations
 import abc
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from stringbound.numerics import Floats, Indices, Mask, RoundOff, String, sum_er
 from stringbound_constraints import stacked, sums_by
 from stringbound_solvers.gains import call_if_present, number_if_present
 
+#: A constant, and a weight for each symbol.
+Cut: TypeAlias = tuple[float, Floats]
 #: The roundings that a relaxation is taken to make, if it does not say.
 CUT_ROUNDINGS = 2**19
 #: How fast a row's multiplier moves a weight, beside the relaxation's own parameters.

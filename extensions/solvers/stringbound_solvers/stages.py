@@ -7,8 +7,7 @@ from stringbound.hookspecs import SUBMODULAR_SET
 from stringbound.stages import Run, Stage
 from stringbound_constraints import linear_rules
 from stringbound_solvers import finishing
-from stringbound_solvers.black_box.cut_mix import cut_mix
-from stringbound_solvers.black_box.term_mix import term_mix
+from stringbound_solvers.black_box.further_cuts import cut_mix, term_mix
 from stringbound_solvers.gains import has_set_state
 from stringbound_solvers.search import (
     beam,

@@ -58,7 +58,7 @@ def drawn_terms(rng):
 def test_no_proven_limit_is_below_the_optimum(name, entries, monkeypatch):
     monkeypatch.setattr(term_table, "_ENTRIES", entries)
     monkeypatch.setattr(term_table, "_BATCH", 20)
-    monkeypatch.setattr("stringbound_solvers.black_box.term_mix._MOST", 60)
+    monkeypatch.setattr("stringbound_solvers.black_box.further_cuts._MOST", 60)
     seen = collections.Counter()
     for seed in range(100):
         rng = random.Random(seed)

@@ -97,8 +97,7 @@ def prefix_mix(trace: OnlineTrace) -> Limit:
     """The best blend of the online limits of greedy's prefixes."""
     if not trace.cuts:
         return _UNKNOWN
-    constants, weights = map(np.array, zip(*trace.cuts, strict=True))
-    mixed = best_mix(linear_rules(trace.problem), constants, weights)
+    mixed = best_mix(linear_rules(trace.problem), trace.cuts)
     return Limit(upper=min(trace.online, mixed.total))
 
 

@@ -5,6 +5,7 @@ A solver only chooses the multipliers. Any give a true bound, so no tolerance ca
 
 import math
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,16 +18,18 @@ from stringbound_constraints import (
     with_roundoff_margin,
 )
 from stringbound_solvers.highs import Columns, Solver, solver_seconds
+from stringbound_solvers.relaxation import Cut
 
 
-def best_mix(rules: LinearRules, constants: Floats, weights: Floats) -> RelaxedSolution:
+def best_mix(rules: LinearRules, given: Sequence[Cut]) -> RelaxedSolution:
     """Return the lowest bound from a convex combination of the cuts `c[i] + w[i] @ x`.
 
     The mix is the dual solution of: maximise t, with t below every cut and x within the rules.
     Column generation solves that on few symbols. It holds a `Solver` of its own, since a `Program`
     would start each round afresh.
     """
-    cuts, rows = len(constants), len(rules.capacities)
+    constants, weights = map(np.array, zip(*given, strict=True))
+    cuts, rows = len(given), len(rules.capacities)
     # Raised past the errors of mixing them, and of shares that do not add up to exactly 1.
     constants, weights = (part + sum_error(2 * cuts, abs(part)) for part in (constants, weights))
     weights = np.where(rules.allowed, weights, 0.0)

@@ -24,6 +24,7 @@ from stringbound_solvers.highs import sharing_a_thread
 from stringbound_solvers.hooks import ask_relaxation
 from stringbound_solvers.pickers import complete
 from stringbound_solvers.relaxation import Relaxation, adopt_granularity
+from stringbound_solvers.search.local import first_fit
 from stringbound_solvers.search.orders import OrderGains, Reinsertions, completed
 from stringbound_solvers.search.sets import improve_set
 from stringbound_solvers.search.surrogate import surrogate_search
@@ -110,18 +111,12 @@ def round_and_swap(best: Incumbent, solution: RelaxedSolution, among: Mask) -> N
 
 def _rounded_set(problem: Problem, solution: RelaxedSolution) -> String:
     """Take the symbols that were mostly chosen, and complete the set by gain times count."""
-    rules, string = linear_rules(problem), list[int]()
+    rules = linear_rules(problem)
     order = np.argsort(-solution.counts, kind="stable")[: 4 * rules.length]
     times = (solution.counts[order] + 1 - _MOSTLY).astype(int)
     # Where only their costs limit the picks, the subproblem takes whole crowds of near twins.
     times *= times.sum() <= _CROWD or Property.MONOTONE not in problem.evidence.lacking
-    for index in np.repeat(solution.indices[order], times).tolist():
-        if len(string) == rules.length:
-            break
-        if rules.distinct and index in string:
-            continue
-        if problem.is_unconstrained or not problem.why_infeasible([*string, index]):
-            string.append(index)
+    string = first_fit(problem, np.repeat(solution.indices[order], times).tolist())
     counts = sums_by(solution.indices, solution.counts, problem.symbols.size)
     shares = rules.budget_shares()
     costs = (1.0 if shares is None else shares) / counts.clip(1e-3)

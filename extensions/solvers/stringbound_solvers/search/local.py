@@ -11,6 +11,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from stringbound.numerics import Floats, String
+from stringbound.problem import Problem
 from stringbound.stages import Incumbent
 from stringbound_constraints import top
 
@@ -65,3 +66,15 @@ def best_above(ratings: Floats, threshold: float, most: int) -> list[int]:
     above = np.flatnonzero(ratings > threshold)
     leaders = above[top(ratings[above], most)]
     return list(leaders[np.argsort(-ratings[leaders], kind="stable")].tolist())
+
+
+def first_fit(problem: Problem, symbols: Iterable[int]) -> String:
+    """Return the string that takes each of these symbols in turn, if it is then still feasible."""
+    string: String = ()
+    for symbol in symbols:
+        if len(string) == problem.rules.length:
+            break
+        is_free = problem.is_unconstrained and not (problem.rules.distinct and symbol in string)
+        if is_free or not problem.why_infeasible((*string, symbol)):
+            string = (*string, symbol)
+    return string

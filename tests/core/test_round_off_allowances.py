@@ -112,7 +112,7 @@ def test_a_mix_covers_the_errors_of_mixing():
     for seed in range(60):
         rng = random.Random(seed)
         constant, cuts = 1e6 * rng.random(), rng.choice([3, 7, 11])
-        limit = best_mix(rules_for(2, 1), np.full(cuts, constant), np.zeros((cuts, 2))).total
+        limit = best_mix(rules_for(2, 1), [(constant, np.zeros(2))] * cuts).total
         assert limit >= constant
 
 

@@ -41,7 +41,8 @@ def test_the_best_sum_and_mix_equal_their_linear_programs(seed):
     constants = numbers.random(3)
     both = np.block([[-weights, np.ones((3, 1))], [rows, np.zeros((len(rows), 1))]])
     mixed = linprog([*np.zeros(40), -1], both, [*constants, *sides], bounds=[*box, (None, None)])
-    assert best_mix(rules, constants, weights).total == pytest.approx(-mixed.fun)
+    cuts = list(zip(constants, weights, strict=True))
+    assert best_mix(rules, cuts).total == pytest.approx(-mixed.fun)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 5), (40, 12), (60, 60)])

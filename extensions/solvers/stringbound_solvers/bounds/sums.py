@@ -115,11 +115,3 @@ def best_sums_after(gains: Floats, many: int, distinct: bool) -> Floats:
     # Each step of the running sum between the two ends has rounded a number as large as its total.
     ends = np.minimum(after + many, len(gains))
     return np.asarray(sums[ends] - sums[after] + sum_error(many + 1, sums[-1]))
-
-
-def best_sums_without(gains: Floats, many: int, distinct: bool) -> Floats:
-    """Return, for each of these falling gains, the best sum of `many` more from all of them."""
-    if not distinct:
-        return np.full(len(gains), many * gains[0])
-    total, left_out = float(gains[: many + 1].sum()), gains[many] if many < len(gains) else 0.0
-    return np.asarray(total - np.maximum(gains, left_out) + sum_error(many + 2, total))

@@ -15,26 +15,20 @@ import numpy as np
 
 from stringbound.hookspecs import Property
 from stringbound.numerics import Floats, Indices, Mask, String
-from stringbound.stages import Incumbent
 from stringbound_constraints import LinearRules, RelaxedSolution, best_sum, linear_rules, sums_by
 from stringbound_solvers.bounds.descent import Iterate, reoptimise
 from stringbound_solvers.bounds.dual import LagrangianDual
 from stringbound_solvers.bounds.order_subproblem import OrderSubproblem
-from stringbound_solvers.gains import Cursor, Softening, work_of_gains
+from stringbound_solvers.gains import Cursor, Softening
 from stringbound_solvers.relaxation import CheckedRelaxation
-from stringbound_solvers.search.lagrangian import round_and_swap
 from stringbound_solvers.search.prefix_tree import PrefixTree, depth_first
-from stringbound_solvers.search.tree import Node, Tree, explore
+from stringbound_solvers.search.tree import Node, Tree
 from stringbound_solvers.state import Search, WorkLimit
 
-#: With more numbers than this in the open nodes, the search dives, which frees them.
-_MEMORY = 30_000_000
 #: The work of a node, beside its subgradient steps.
 _NODE_WORK = 600.0
 #: A set branches on the symbol that the subproblem chose closest to this share of the time.
 _BRANCHING_SHARE = 0.6
-#: Every so many nodes, swaps start from what the subproblem chose.
-_ROUNDING_EVERY = 32
 
 
 def is_due(search: Search) -> bool:
@@ -60,18 +54,16 @@ def grow(search: Search) -> None:
     """Search for a while."""
     tree, effort = _tree_of(search), search.effort
     assert tree is not None
-    tree.allow(search, effort.tree_work / (5 if is_slow(search) else 1), effort.tree_patience)
-    explore(search, tree)
+    tree.grow(effort.tree_work / (5 if is_slow(search) else 1), effort.tree_patience)
 
 
 def plain_turn(search: Search, work: float | None = None) -> None:
     """Go on with the run's `PrefixTree` for so much work, or for a first turn."""
     problem, stash = search.problem, search.run.stash
-    turn = WorkLimit(problem, 4 * search.effort.tree_patience if work is None else work)
     if PrefixTree not in stash or not problem.has(*stash[PrefixTree].needs):
-        stash[PrefixTree] = PrefixTree(search, turn)
-    stash[PrefixTree].allow(turn)
-    explore(search, stash[PrefixTree])
+        stash[PrefixTree] = PrefixTree(search)
+    work = 4 * search.effort.tree_patience if work is None else work
+    stash[PrefixTree].grow(WorkLimit(problem, work))
 
 
 def exhaust(search: Search) -> None:
@@ -87,8 +79,7 @@ def exhaust(search: Search) -> None:
             continue
         plain_turn(search, work / ((2 if is_slow(search) else 8) if problem.vectorised else 1000))
         if search.run.has_gap() and (tree := _tree_of(search)):
-            tree.allow(search, tree.work + work, math.inf)
-            explore(search, tree)
+            tree.grow(tree.work + work, math.inf)
         work = 2 * work + 1000
 
 
@@ -100,7 +91,7 @@ def _tree_of(search: Search) -> DualTree[Any] | None:
     tree: DualTree[Any] | None = stash.get(DualTree)
     if tree is None or not problem.has(*tree.needs):
         by_order = problem.is_ordered or not problem.is_hereditary or dual.orders
-        tree = stash[DualTree] = (_OrderTree if by_order else _SetTree)(search.best, dual)
+        tree = stash[DualTree] = (_OrderTree if by_order else _SetTree)(search, dual)
     return tree
 
 
@@ -113,21 +104,21 @@ class DualTree(Tree[Node]):
     #: Whether the root's cut has already ruled out most symbols, which earns more patience.
     is_narrow = False
 
-    def __init__(self, best: Incumbent, dual: LagrangianDual) -> None:
-        super().__init__(best)
-        self.provider = self.problem.name
+    def __init__(self, search: Search, dual: LagrangianDual) -> None:
+        super().__init__(search, len(dual.parameters) + 100)
+        self.provider, self._root_bound = self.problem.name, dual.unrounded
         self.work = self._most_work = self._patience = self._last_evaluation = 0.0
-        self._root_bound, self._node_size = dual.unrounded, len(dual.parameters) + 100
         self._baseline = 0.0 if dual.cuts.excludes_baseline else self.problem.baseline
 
-    def allow(self, search: Search, work: float, patience: float) -> None:
-        """Let it run until it has done `work` in all. After `patience`, it may give up sooner."""
-        problem = self.problem
+    def grow(self, work: float, patience: float) -> None:
+        """Go on until it has done `work` in all. After `patience`, it may give up sooner."""
+        search, problem = self.search, self.problem
         self._most_work, self._patience = work, patience * (4 if self.is_narrow else 1)
         is_free = problem.vectorised or (search.effort.exhaustive and not search.is_capped)
         left = math.inf if is_free else search.evaluations_left()
         # One node may evaluate every symbol.
         self._last_evaluation = problem.evaluator.count + left - problem.symbols.size - 1
+        self.explore()
 
     def is_out_of_work(self) -> bool:
         if self.work >= self._most_work or self.problem.evaluator.count > self._last_evaluation:
@@ -140,35 +131,21 @@ class DualTree(Tree[Node]):
         gap, first_gap = (some - self._cutoff()).clip(0).mean(), self._root_bound - self._cutoff()
         return 1 - float(gap) / max(first_gap, 1e-300) < self.work / self._most_work
 
-    def dives(self) -> bool:
-        return len(self.open) * self._node_size > _MEMORY
-
-    def proven(self, bounds: Any) -> Any:
-        return self.problem.roundoff.outward(bounds)
-
-    @property
     def settles(self) -> bool:
         return self.is_finished and self.best.meets(self.upper)
-
-    def survivors(self, bounds: Floats) -> Mask:
-        """Prune by many bounds at once, and return which of them leave room for a better string."""
-        uppers = self.proven(bounds)
-        has_room: Mask = uppers > self.best.to_beat
-        self.close(float(uppers.max(where=~has_room, initial=0.0)))
-        return has_room
 
     def settle(self, string: String, lasts: Indices | None = None) -> None:
         """Evaluate and close a string, and each that adds one of `lasts` to it."""
         problem = self.problem
         if not problem.rules.shortfall(string):
             self.best.offer(string, "exact")
-            self.close(self.proven(problem.value(string)))
+            self.close(problem.value(string))
         if lasts is None:
             return
         if len(lasts := lasts[linear_rules(problem).completing(string, lasts)]):
             gains = Cursor(problem, string).gains(lasts)
             self.best.offer((*string, lasts[gains.argmax()]), "exact")
-            self.close(self.proven(problem.value(string) + float(gains.max())))
+            self.close(problem.value(string) + float(gains.max()))
 
     def descend(
         self,
@@ -224,15 +201,14 @@ class _SetTree(DualTree[_SetNode]):
 
     needs = (Property.SET_FUNCTION,)
 
-    def __init__(self, best: Incumbent, dual: LagrangianDual) -> None:
-        super().__init__(best, dual)
+    def __init__(self, search: Search, dual: LagrangianDual) -> None:
+        super().__init__(search, dual)
         rules, (free, self.closed) = linear_rules(self.problem), dual.candidates()
         symbols = np.arange(len(free))
         whole = _SetNode(symbols, dual.cuts, rules, symbols[:0], free, dual.parameters)
-        root, state = whole.restricted(), Cursor(self.problem).state
+        root = whole.restricted()
         self.step_work = root.cuts.work
         self.is_narrow = 2 * free.sum() < rules.allowed.sum() and self.step_work < 600
-        self._rounding_work = 0.0 if state is None else 30 * work_of_gains(state, 100) / 100
         self.keep(root, dual.unrounded)
 
     def branch(self, node: _SetNode, bound: float) -> None:
@@ -256,7 +232,8 @@ class _SetTree(DualTree[_SetNode]):
         if self.prune(bound := min(bound, constant + subproblem(weights).total)):
             return
         if self.problem.vectorised:
-            self._round(node, lowest, mean)
+            chosen = np.repeat(lowest.solution.indices, lowest.solution.counts.astype(int))
+            self.best.offer(symbols[np.append(held, chosen)], "exact")
         # Reduced-cost fixing: a symbol is ruled out if forcing it in leaves no room to improve.
         others = best_sum(attrs.evolve(left, length=left.length - 1), weights, quickly=True).total
         free = left.allowed.copy()
@@ -274,18 +251,6 @@ class _SetTree(DualTree[_SetNode]):
         self.keep(taken._replace(held=taken.held[:-1], free=without), bound)
         self.keep(taken, min(bound, constant + others + weights[symbol]))
 
-    def _round(self, node: _SetNode, lowest: Iterate, mean: RelaxedSolution) -> None:
-        """Offer the subproblem's solution, and now and then swap from the mean of its solutions."""
-        symbols, held = node.symbols, node.held
-        whole = np.repeat(lowest.solution.indices, lowest.solution.counts.astype(int))
-        self.best.offer(symbols[np.append(held, whole)], "exact")
-        if self.nodes % _ROUNDING_EVERY == 0:
-            among = np.isin(np.arange(self.problem.symbols.size), symbols)
-            indices = symbols[np.append(held, mean.indices)]
-            counts = np.append(np.ones(len(held)), mean.counts)
-            round_and_swap(self.best, RelaxedSolution(0.0, indices, counts), among)
-            self.work += self._rounding_work * len(symbols)
-
 
 class _OrderNode(NamedTuple):
     string: String
@@ -297,8 +262,8 @@ class _OrderNode(NamedTuple):
 class _OrderTree(DualTree[_OrderNode]):
     """Each node puts one symbol next, or rules it out there."""
 
-    def __init__(self, best: Incumbent, dual: LagrangianDual) -> None:
-        super().__init__(best, dual)
+    def __init__(self, search: Search, dual: LagrangianDual) -> None:
+        super().__init__(search, dual)
         rules, orders, self._cuts = linear_rules(self.problem), dual.orders, dual.cuts
         #: The column of weights for each position, and the number of columns.
         self._columns = orders.columns if orders else np.zeros(rules.length, np.intp)

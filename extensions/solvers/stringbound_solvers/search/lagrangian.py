@@ -12,9 +12,8 @@ from stringbound.clock import Clock
 from stringbound.extensions import OURS
 from stringbound.hookspecs import Property
 from stringbound.ledger import Entry
-from stringbound.numerics import Mask, String
+from stringbound.numerics import String
 from stringbound.problem import Problem
-from stringbound.stages import Incumbent
 from stringbound_constraints import RelaxedSolution, linear_rules, sums_by
 from stringbound_solvers.bounds.dual import LagrangianDual
 from stringbound_solvers.bounds.order_subproblem import OrderSubproblem
@@ -91,7 +90,9 @@ def round_solution(
     if surrogate := surrogate_search(search):
         surrogate.improve(_rounded_set(problem, solution), "rounding")
     elif has_set_state(problem) and not by_position:
-        round_and_swap(search.best, solution, dual.likely_candidates())
+        start, among = _rounded_set(problem, solution), dual.likely_candidates()
+        among[list(start)] = True
+        improve_set(search.best, start, "rounding", among)
     elif problem.vectorised and not linear_rules(problem).walk:
         half = WorkLimit(problem, work.left / 2)
         for string in _rounded_orders(problem, solution, by_position, int(work.left) % 2**31):
@@ -101,12 +102,6 @@ def round_solution(
             if not half.take(0, pushes=100 * len(string)):
                 break
         work.spend(work.left / 2 - half.left)
-
-
-def round_and_swap(best: Incumbent, solution: RelaxedSolution, among: Mask) -> None:
-    start = _rounded_set(best.problem, solution)
-    among[list(start)] = True
-    improve_set(best, start, "rounding", among)
 
 
 def _rounded_set(problem: Problem, solution: RelaxedSolution) -> String:

@@ -15,15 +15,13 @@ from stringbound.hookspecs import SUBMODULAR_SET, Property
 from stringbound.numerics import Floats, Indices, Mask, String
 from stringbound_constraints import LinearRules, best_sum, linear_rules
 from stringbound_solvers.bounds.formulas import position_caps
-from stringbound_solvers.bounds.sums import best_sums_after, best_sums_without
+from stringbound_solvers.bounds.sums import best_sums_after
 from stringbound_solvers.gains import Cursor
-from stringbound_solvers.search.tree import Tree, explore
+from stringbound_solvers.search.tree import Tree
 from stringbound_solvers.state import Search, WorkLimit
 
 #: The work of one node's bounds, in pushes, without budgets and quotas and with them.
 _NODE_PUSHES, _WITH_ROWS = 8, 24
-#: With more open nodes times symbols than this, the search dives, which frees them.
-_MEMORY = 10_000_000
 
 
 def is_small(search: Search) -> bool:
@@ -39,7 +37,7 @@ def is_small(search: Search) -> bool:
 
 
 def depth_first(search: Search) -> None:
-    explore(search, PrefixTree(search, None))
+    PrefixTree(search).grow(None)
 
 
 def best_first_is_due(search: Search) -> bool:
@@ -48,8 +46,7 @@ def best_first_is_due(search: Search) -> bool:
 
 
 def best_first(search: Search) -> None:
-    work = search.work_limit(0.4 if search.problem.vectorised else 1.0)
-    explore(search, PrefixTree(search, work))
+    PrefixTree(search).grow(search.work_limit(0.4 if search.problem.vectorised else 1.0))
 
 
 class _Children(NamedTuple):
@@ -59,20 +56,16 @@ class _Children(NamedTuple):
     value: float
     symbols: Indices
     gains: Floats
-    #: For each symbol, a proven upper bound on all strings that go on with it.
+    #: For each symbol, an upper bound on all strings that go on with it.
     bounds: Floats
 
 
 class PrefixTree(Tree[tuple[_Children | None, int]]):
-    """A node is a string's children from some place on. The root has None for them.
+    """A node is a string's children from some place on. The root has None for them."""
 
-    With a limit on its work it goes best first, and without one depth first.
-    """
-
-    def __init__(self, search: Search, work: WorkLimit | None) -> None:
-        super().__init__(search.best)
+    def __init__(self, search: Search) -> None:
+        super().__init__(search, 3 * search.problem.symbols.size)
         problem, dual, alone = self.problem, search.dual, search.trace.singleton_values
-        self._work, self._is_spent, self.is_unlimited = work, False, work is None
         self._candidates, self.closed = search.candidates()
         self._cut, self._ahead = (dual.cut, dual.completion) if dual else (None, None)
         self._caps = position_caps(problem)
@@ -91,15 +84,13 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
         self.method = "branch and bound" if prunes else "enumeration"
         self.keep((None, 0), math.inf)
 
-    def allow(self, work: WorkLimit) -> None:
-        """Let it go on from where its work ran out."""
-        self._work, self._is_spent = work, False
+    def grow(self, work: WorkLimit | None) -> None:
+        """Go on best first for so much work, or with None depth first to the end."""
+        self._work, self._is_spent, self.is_unlimited = work, False, work is None
+        self.explore()
 
     def is_out_of_work(self) -> bool:
         return self._is_spent
-
-    def dives(self) -> bool:
-        return self.is_unlimited or len(self.open) * len(self._candidates) > _MEMORY
 
     def branch(self, node: tuple[_Children | None, int], bound: float) -> None:
         """Split the first child from its later siblings, and expand it."""
@@ -121,13 +112,8 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
 
     def _keep_from(self, children: _Children | None, at: int) -> None:
         """Leave some children open, from the first at or after `at` that could be better."""
-        if children is None:
-            return
-        has_room = children.bounds[at:] > self.best.to_beat
-        first = at + (int(has_room.argmax()) if has_room.any() else len(has_room))
-        self.close(children.bounds[at:first].max(initial=0.0))
-        if first < len(children.symbols):
-            self.keep((children, first), float(children.bounds[first:].max()))
+        if children and (has_room := self.survivors(bounds := children.bounds[at:])).any():
+            self.keep((children, at + int(has_room.argmax())), float(bounds.max()))
 
     def _expand(
         self, string: String, value: float, bound: float, among: Mask, siblings: _Children | None
@@ -141,8 +127,7 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
         later = rules.mask(string) & among
         left = rules.after(string, later)
         for constant, weights in self._known_cuts(string, value):
-            rest = best_sum(left, weights, quickly=True).total
-            bound = min(bound, problem.roundoff.outward(constant + rest))
+            bound = min(bound, constant + best_sum(left, weights, quickly=True).total)
         symbols = np.flatnonzero(problem.mask(string, later) if problem.propagators else later)
         is_leaf = not len(symbols) or self.prune(bound)
         pushes = len(string) + (_WITH_ROWS if rules.has_rows else _NODE_PUSHES)
@@ -160,7 +145,7 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
         if left.length == 1:
             return None
         for each in self._bounds(children, left):
-            np.minimum(bounds, problem.roundoff.outward(each), out=bounds)
+            np.minimum(bounds, each, out=bounds)
         if self._sets:
             return children
         by = np.argsort(-bounds, kind="stable")
@@ -172,7 +157,7 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
         for at in np.flatnonzero(linear_rules(self.problem).completing(string, symbols))[:1]:
             if self.best.is_beaten_by(most := value + gains[at]):
                 self.best.offer((*string, symbols[at]), "exact")
-            self.close(self.problem.roundoff.outward(most))
+            self.close(most)
 
     def _known_cuts(self, string: String, value: float) -> Iterator[tuple[float, Floats]]:
         """Yield linear bounds on what follows a string, which take no evaluation."""
@@ -190,15 +175,16 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
             yield values + self._caps[left.allowed, len(string) + 1 :].max(axis=0).sum()
         if self._ahead is not None:
             yield self._ahead.upper_bounds(string, symbols)
+        weights = self._singletons
         if self._submodular:
             weights = np.zeros(len(left.allowed))
             weights[symbols] = gains = np.maximum(gains, 0.0)
             yield value + best_sum(left, weights, quickly=True).total
-            best_others = best_sums_after if self._sets else best_sums_without
-            yield values + best_others(gains, left.length - 1, left.distinct)
-        elif self._singletons is not None and not self._sets:
+            if self._sets:
+                yield values + best_sums_after(gains, left.length - 1, left.distinct)
+        if weights is not None and not self._sets:
             shorter = attrs.evolve(left, length=left.length - 1)
-            yield values + best_sum(shorter, self._singletons, quickly=True).total
+            yield values + best_sum(shorter, weights, quickly=True).total
 
     def _check_property(self, children: _Children, siblings: _Children | None) -> None:
         """Look for a witness against the property that the bounds rest on."""

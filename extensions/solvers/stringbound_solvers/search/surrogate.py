@@ -1,4 +1,4 @@
-"""Iterated local search on a cheap estimate of a costly set function, which has the last word."""
+"""Local search on a cheap estimate of a costly set function, which has the last word."""
 
 import abc
 import math
@@ -18,8 +18,8 @@ from stringbound_solvers.state import Search
 _TRIES, _THOROUGH = 3, 12
 #: The share of the remaining work that one descent may take.
 _SHARE = 0.4
-#: The most perturbations at a time, and the share of the gap that a further set must promise.
-_KICKS, _WORTHWHILE = 10, 0.05
+#: The share of the gap that a further set must promise.
+_WORTHWHILE = 0.05
 
 
 class Surrogate(Gains):
@@ -53,8 +53,8 @@ class SurrogateSearch:
         self.work_left = self._work = work
         self.estimates: dict[frozenset[int], float] = {}
         self._offered, self._starts = {frozenset(best.string)}, set[frozenset[int]]()
-        self._objective_work, self._random = 0.0, np.random.default_rng(0)
-        self._evaluations = 0
+        #: The work of one evaluation of the objective, and how many there have been.
+        self._objective_work, self._evaluations = 0.0, 0
 
     @property
     def work_done(self) -> float:
@@ -67,13 +67,14 @@ class SurrogateSearch:
         if (key := frozenset(complete(cursor))) not in self._starts:
             self._starts.add(key)
             (descent := _Descent(self, cursor, _TRIES)).run()
-            self._offer(descent.string, method)
+            estimate = self.estimates[frozenset(descent.string)] - self._problem.baseline
+            if self.best.is_beaten_by(estimate):
+                self._offer(descent.string, method)
 
     def intensify(self, upper: float, share: float) -> None:
         """Estimate more sets around the incumbent, and evaluate those that promise most."""
-        best, work, around = self.best, share * self._work / 4, None
-        self._perturb(work)
-        while work > 0 and not best.meets(upper):
+        best, work, first, around = self.best, share * self._work / 4, self._evaluations, None
+        while (self._evaluations - first) * self._objective_work < work and not best.meets(upper):
             if around != best.string:
                 _Descent(self, Cursor(self._problem, around := best.string), _THOROUGH).run()
             waiting = self.estimates.keys() - self._offered
@@ -81,7 +82,7 @@ class SurrogateSearch:
             worthwhile = best.value + _WORTHWHILE * (upper - best.value)
             if key is None or self.estimates[key] - self._problem.baseline < worthwhile:
                 return
-            work -= self._offer(tuple(sorted(key)), "swaps") * self._objective_work
+            self._offer(tuple(sorted(key)), "swaps")
 
     def estimate(self, cursor: Cursor, floor: float = -math.inf) -> float:
         work, _, self._objective_work = cursor.state.work()
@@ -90,37 +91,16 @@ class SurrogateSearch:
         # A set keeps its first estimate, so that no error in them can lead the search in a circle.
         return self.estimates.setdefault(frozenset(cursor.string), estimate)
 
-    def _perturb(self, work: float) -> None:
-        """Descend again from the incumbent, with two of its symbols replaced at random."""
-        problem, reserve = self._problem, max(self.work_left - work, 0.0)
-        for _ in range(min(len(self.best.string), _KICKS)):
-            if self.work_left <= reserve:
-                return
-            string = self._random.permutation(self.best.string)[2:].tolist()
-            while len(string) < len(self.best.string) and (free := problem.mask(string)).any():
-                string.append(int(self._random.choice(free.nonzero()[0])))
-            if not problem.why_no_answer(string):
-                _Descent(self, Cursor(problem, string), _TRIES).run()
-
-    def _offer(self, string: String, method: str) -> int:
-        """Evaluate a set, unless its estimate rules it out, and then what it is regrouped to.
-
-        Return the number of sets.
-        """
-        problem, sets = self._problem, 1
+    def _offer(self, string: String, method: str) -> None:
+        """Evaluate a set, and then any new one to which a location-allocation step leads."""
+        problem = self._problem
         problem.clock.check()
-        self._offered.add(key := frozenset(string))
-        is_due = self.best.is_beaten_by(self.estimates[key] - problem.baseline)
-        while is_due and self.best.offer(string, method) and string:
+        self._offered.add(frozenset(string))
+        if self.best.offer(string, method) and string:
             self._evaluations += 1
-            moved = Cursor(problem).regrouped(
-                string := self._grown(string, method), problem.rules.allowed
-            )
-            string = () if moved is None else tuple(moved.tolist())
-            if is_due := bool(string) and frozenset(string) not in self._offered:
-                self._offered.add(frozenset(string))
-                sets += 1
-        return sets
+            moved = Cursor(problem).regrouped(self._grown(string, method), problem.rules.allowed)
+            if moved is not None and frozenset(moved.tolist()) not in self._offered:
+                self._offer(tuple(moved.tolist()), method)
 
     def _grown(self, string: String, method: str) -> String:
         """Add symbols that the objective needs, although the estimate does without them."""
@@ -128,11 +108,8 @@ class SurrogateSearch:
         while not cursor.state.monotone and len(free := problem.mask(string).nonzero()[0]):
             gains, value = cursor.state.optimistic_gains(free), problem.value(string)
             longer = (*string, int(free[gains.argmax()]))
-            if (
-                gains.max() <= 0
-                or not self.best.offer(longer, method)
-                or problem.value(longer) <= value
-            ):
+            is_answer = gains.max() > 0 and self.best.offer(longer, method)
+            if not is_answer or problem.value(longer) <= value:
                 break
             cursor.push((string := longer)[-1])
         return string
@@ -190,10 +167,8 @@ class _Descent(LocalSearch[int, tuple[int, ...]]):
         # Greedy's gains are rough, so where symbols have costs its additions may not pay.
         pays = twin.state.monotone or self._search.estimate(longer) >= self._estimate + rise
         self._cursor = longer if pays else twin
-        self.string, self._estimate = (
-            tuple(self._cursor.string),
-            self._search.estimate(self._cursor),
-        )
+        self.string = tuple(self._cursor.string)
+        self._estimate = self._search.estimate(self._cursor)
         return True
 
 

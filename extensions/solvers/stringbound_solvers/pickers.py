@@ -97,9 +97,7 @@ class LazyPicker(EagerPicker):
             self.overestimate((feasible & (self.latest_gains == np.inf)).nonzero()[0])
             self._leaders = None
         if self._screens:
-            indices, estimates = self._scan(feasible, self.overestimate, exact=False)
-            if clear := self._clear_winner(indices[estimates.argmax(), None]):
-                return clear
+            self._scan(feasible, self.overestimate, exact=False)
         indices, gains = self._scan(feasible, self.evaluate, exact=True)
         if self.problem.evidence.witnesses and not self.problem.has(Property.SUBMODULAR):
             self.lazy = False
@@ -107,20 +105,6 @@ class LazyPicker(EagerPicker):
         order = indices.argsort()
         symbol, gain = self._choose(indices[order], gains[order])
         return Pick(symbol, gain, gain)
-
-    def _clear_winner(self, leader: Indices) -> Pick | None:
-        """Return the screen's leader, if its exact gain leaves every other symbol behind."""
-        if self._costs is not None:
-            return None
-        gain = float(self.evaluate(leader)[0])
-        rivals = np.count_nonzero(self.latest_gains >= self._cutoff(gain))
-        clear = rivals == 1 and not self.problem.evidence.witnesses
-        return Pick(int(leader[0]), gain, gain) if clear else None
-
-    def _cutoff(self, best: float) -> float:
-        """Return the least old merit with which a symbol could still tie."""
-        error = self.problem.roundoff.value_error if self._costs is None else 0
-        return best - self._tie(best) - error
 
     def _queues(self, mask: Mask, cutoff: Callable[[], float]) -> Iterator[Indices]:
         """Yield the feasible leaders, and then, only if one could still win, the other symbols."""
@@ -148,7 +132,9 @@ class LazyPicker(EagerPicker):
         if exact and self._screens:  # Only the few that the screen left in doubt.
             size, later = 1, 4
         seen, gains = list[Indices](), list[Floats]()
+        # The cutoff is the least old merit with which a symbol could still tie.
         best = cutoff = -np.inf
+        error = self.problem.roundoff.value_error if self._costs is None else 0
 
         def latest_cutoff() -> float:
             return cutoff
@@ -173,7 +159,7 @@ class LazyPicker(EagerPicker):
                 merits, at, size = self._merit(seen[-1], gains[-1]), at + size, later
                 later = min(2 * later, batch) if batch and len(seen) > 2 else later
                 if (leading := float(merits[merits.argmax()])) > best:
-                    best, cutoff = leading, self._cutoff(leading)
+                    best, cutoff = leading, leading - self._tie(leading) - error
                     end = min(end, int(keys.searchsorted(-cutoff, "right")))
         if len(seen) == 1:
             return seen[0], gains[0]

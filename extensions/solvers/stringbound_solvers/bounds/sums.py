@@ -28,7 +28,7 @@ def best_mix(rules: LinearRules, given: Sequence[Cut]) -> RelaxedSolution:
     Column generation solves that on few symbols. It holds a `Solver` of its own, since a `Program`
     would start each round afresh.
     """
-    constants, weights = map(np.array, zip(*given, strict=True))
+    constants, weights = np.array([c for c, _ in given]), np.array([w for _, w in given])
     cuts, rows = len(given), len(rules.capacities)
     # Raised past the errors of mixing them, and of shares that do not add up to exactly 1.
     constants, weights = (part + sum_error(2 * cuts, abs(part)) for part in (constants, weights))

@@ -256,7 +256,8 @@ class _OrderNode(NamedTuple):
     string: String
     #: The symbols that may come next. None stands for all that are feasible.
     nexts: Indices | None
-    multipliers: Floats
+    #: The multipliers to start from.
+    start: Floats
 
 
 class _OrderTree(DualTree[_OrderNode]):
@@ -277,12 +278,8 @@ class _OrderTree(DualTree[_OrderNode]):
 
     def branch(self, node: _OrderNode, bound: float) -> None:
         self.nodes, self.work = self.nodes + 1, self.work + _NODE_WORK
-        problem, rules, (string, nexts, multipliers) = (
-            self.problem,
-            linear_rules(self.problem),
-            node,
-        )
-        nexts = problem.mask(string).nonzero()[0] if nexts is None else nexts
+        problem, rules, string = self.problem, linear_rules(self.problem), node.string
+        nexts = problem.mask(string).nonzero()[0] if node.nexts is None else node.nexts
         if len(string) >= rules.length - 1 or not len(nexts):
             self.settle(string, nexts)
             return
@@ -304,7 +301,7 @@ class _OrderTree(DualTree[_OrderNode]):
             return RelaxedSolution(total, symbols * self._width + columns[places], counts)
 
         held = np.array(string, np.intp) * self._width + self._columns[: len(string)]
-        lowest, _ = self.descend(self._cuts, multipliers, held, subproblem, self._subproblem_work)
+        lowest, _ = self.descend(self._cuts, node.start, held, subproblem, self._subproblem_work)
         constant, weights = self._cuts.proven(lowest.point, problem.roundoff)
         ahead = sums.completion(constant + float(weights.take(held).sum()), table(weights))
         own = ahead.upper_bounds((), nexts)

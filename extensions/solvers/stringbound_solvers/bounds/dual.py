@@ -53,6 +53,8 @@ class LagrangianDual:
         self.needs, self._sets = self.own.needs, SetSubproblem(rules)
         #: The subproblem by position, once the weights or the rules have called for it.
         self.orders: OrderSubproblem | None = None
+        #: How many columns the weights have, and the one for each position.
+        self.width, self.columns = 1, np.zeros(rules.length, np.intp)
         self._steps, self._budget = 0, _step_budget(problem, self.own.steps)
         self._step_seconds, self._other_bound = 0.0, math.inf
         #: The best multipliers so far, L there, and the rough cut and the solution behind that.
@@ -143,7 +145,8 @@ class LagrangianDual:
     def _subproblem(self, weights: Floats) -> SetSubproblem | OrderSubproblem:
         has_more_rows = self._rules.implied and self.cuts is self.own
         if self.orders is None and (weights.ndim > 1 or self._rules.walk or has_more_rows):
-            self.orders = OrderSubproblem(self._rules, self.cuts.columns(weights), weights[0].size)
+            self.width, self.columns = weights[0].size, self.cuts.columns(weights)
+            self.orders = OrderSubproblem(self._rules, self.columns, self.width)
         return self.orders or self._sets
 
     # Proving

@@ -74,7 +74,7 @@ class OrderSubproblem:
     """
 
     def __init__(self, rules: LinearRules, columns: Indices, width: int) -> None:
-        self._rules, self.columns, self.width = rules, columns, width
+        self._rules, self._columns, self._width = rules, columns, width
         self._spans = np.bincount(columns).astype(float)
         matrix, self._capacities = scaled_rows([*rules.as_rows(), *rules.implied], rules.allowed)
         self._matrix = matrix.toarray() if math.prod(matrix.shape) <= 20_000 else matrix
@@ -130,7 +130,7 @@ class OrderSubproblem:
                 self._multipliers = multipliers
         total, x = self._smoothed_at(table, self._multipliers, temperature)
         symbols, columns = np.nonzero(x > 1e-9)
-        solution = RelaxedSolution(total, symbols * self.width + columns, x[symbols, columns])
+        solution = RelaxedSolution(total, symbols * self._width + columns, x[symbols, columns])
         self._latest = weights, solution
         return solution
 
@@ -149,8 +149,8 @@ class OrderSubproblem:
         reduced = table - self._penalties(multipliers)[:, None] if self._rows else table
         constant, walk = float(multipliers @ self._sides), self._rules.walk
         if walk is not None:
-            total, visits = walk.visits([reduced[:, at] for at in self.columns], temperature)
-            firsts = self.columns.searchsorted(range(reduced.shape[1]))
+            total, visits = walk.visits([reduced[:, at] for at in self._columns], temperature)
+            firsts = self._columns.searchsorted(range(reduced.shape[1]))
             return constant + total, np.add.reduceat(visits, firsts, axis=1)
         if self._assigns:
             best, shares = _softmax((reduced - multipliers[self._rows :]).T, temperature)
@@ -161,7 +161,7 @@ class OrderSubproblem:
     def _assign(self, table: Floats) -> Indices:
         """Set the columns' multipliers by an exact assignment, and return the indices of its x."""
         reduced = (table - self._penalties(self._multipliers)[:, None]).clip(0)
-        live: Indices = self.columns[reduced.max(axis=0)[self.columns] > 0][:_ASSIGNED]
+        live: Indices = self._columns[reduced.max(axis=0)[self._columns] > 0][:_ASSIGNED]
         self._multipliers[self._rows :] = 0.0
         if not len(live):
             return live
@@ -169,12 +169,12 @@ class OrderSubproblem:
         chosen, duals = assignment_with_duals(reduced[np.ix_(leaders, live)])
         self._multipliers[self._rows + live] = duals
         symbols: Indices = leaders[chosen]
-        return np.asarray((symbols * self.width + live)[reduced[symbols, live] > 0])
+        return np.asarray((symbols * self._width + live)[reduced[symbols, live] > 0])
 
     def _proven(self, constant: float, table: Floats) -> CompletionBound:
         """Return the bound at the present multipliers, with its round-off."""
         of_rows, of_columns = self._multipliers[: self._rows], self._multipliers[self._rows :]
-        penalties, length = self._penalties(of_rows), len(self.columns)
+        penalties, length = self._penalties(of_rows), len(self._columns)
         # The multiplier of "each symbol at most once" is the most that the symbol could gain.
         of_symbols = np.zeros(len(table))
         if self._assigns:
@@ -185,7 +185,7 @@ class OrderSubproblem:
         size += length * (largest_penalty + _largest(table))
         error = sum_error(2 * length + self._rows + 8, size)
         bound = completion_bound(
-            self._rules.walk, constant + sides + error, table, self.columns, penalties + of_symbols
+            self._rules.walk, constant + sides + error, table, self._columns, penalties + of_symbols
         )
         return attrs.evolve(bound, error=error)
 

@@ -265,10 +265,8 @@ class _OrderTree(DualTree[_OrderNode]):
 
     def __init__(self, search: Search, dual: LagrangianDual) -> None:
         super().__init__(search, dual)
-        rules, orders, self._cuts = linear_rules(self.problem), dual.orders, dual.cuts
-        #: The column of weights for each position, and the number of columns.
-        self._columns = orders.columns if orders else np.zeros(rules.length, np.intp)
-        self._width = orders.width if orders else 1
+        rules = linear_rules(self.problem)
+        self._cuts, self._width, self._columns = dual.cuts, dual.width, dual.columns
         self._walk = rules.walk and rules.walk.from_anywhere()
         steps = len(rules.walk.targets) * rules.length if rules.walk else 0
         cells = self.problem.symbols.size * self._width

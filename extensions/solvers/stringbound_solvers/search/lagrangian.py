@@ -16,7 +16,6 @@ from stringbound.numerics import String
 from stringbound.problem import Problem
 from stringbound_constraints import RelaxedSolution, linear_rules, sums_by
 from stringbound_solvers.bounds.dual import LagrangianDual
-from stringbound_solvers.bounds.order_subproblem import OrderSubproblem
 from stringbound_solvers.effort import has_few_cells
 from stringbound_solvers.gains import Cursor, has_set_state
 from stringbound_solvers.highs import sharing_a_thread
@@ -24,7 +23,7 @@ from stringbound_solvers.hooks import ask_relaxation
 from stringbound_solvers.pickers import complete
 from stringbound_solvers.relaxation import Relaxation, adopt_granularity
 from stringbound_solvers.search.local import first_fit
-from stringbound_solvers.search.orders import OrderGains, Reinsertions, completed
+from stringbound_solvers.search.orders import OrderGains, Reinsertions
 from stringbound_solvers.search.sets import improve_set
 from stringbound_solvers.search.surrogate import surrogate_search
 from stringbound_solvers.state import Search, WorkLimit
@@ -85,17 +84,16 @@ def round_solution(
     search: Search, dual: LagrangianDual, solution: RelaxedSolution, work: WorkLimit
 ) -> None:
     """Round a solution of the subproblem, and improve it by the local search that suits."""
-    problem, orders = search.problem, dual.orders
-    by_position = orders if orders and orders.width > 1 else None
+    problem = search.problem
     if surrogate := surrogate_search(search):
         surrogate.improve(_rounded_set(problem, solution), "rounding")
-    elif has_set_state(problem) and not by_position:
+    elif has_set_state(problem) and dual.width == 1:
         start, among = _rounded_set(problem, solution), dual.likely_candidates()
         among[list(start)] = True
         improve_set(search.best, start, "rounding", among)
     elif problem.vectorised and not linear_rules(problem).walk:
         half = WorkLimit(problem, work.left / 2)
-        for string in _rounded_orders(problem, solution, by_position, int(work.left) % 2**31):
+        for string in _rounded_orders(problem, solution, dual, int(work.left) % 2**31):
             if issubclass(search.state_type, OrderGains):
                 Reinsertions(search.best, string, half).improve("rounding")
             search.best.offer(string, "rounding")
@@ -119,22 +117,18 @@ def _rounded_set(problem: Problem, solution: RelaxedSolution) -> String:
 
 
 def _rounded_orders(
-    problem: Problem, solution: RelaxedSolution, by_position: OrderSubproblem | None, seed: int
+    problem: Problem, solution: RelaxedSolution, dual: LagrangianDual, seed: int
 ) -> Iterator[String]:
-    """Yield the likeliest string, and then some drawn ones.
+    """Yield the likeliest string, and then some drawn ones if the counts tell of the order.
 
     This is greedy by gain times count, but not the core's, whose weights cannot vary by position.
     """
-    if by_position is None:  # The counts say nothing of the order, so greedy settles it.
-        among = np.isin(np.arange(problem.symbols.size), solution.indices[solution.counts > 0.3])
-        yield completed(problem, complete(Cursor(problem), among))
-        return
-    symbols, columns = np.divmod(solution.indices, by_position.width)
+    symbols, columns = np.divmod(solution.indices, dual.width)
     counts, random = solution.counts, np.random.default_rng(seed)
-    for draw in range(1 + _DRAWS if (counts % 1).any() else 1):
+    for draw in range(1 + _DRAWS if dual.width > 1 and (counts % 1).any() else 1):
         noise = (_TEMPERATURE if draw else 0.0) * random.gumbel(size=len(counts))
         cursor, weights = Cursor(problem), counts * np.exp(noise)
-        for column in by_position.columns:
+        for column in dual.columns:
             if not (feasible := problem.mask(cursor.string)).any():
                 break
             here = np.flatnonzero((columns == column) & feasible[symbols] & (counts > 1e-3))

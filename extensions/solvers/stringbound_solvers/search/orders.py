@@ -154,14 +154,10 @@ class Reinsertions(LocalSearch[int, String]):
         self._work.take(0, pushes=2 * len(self.string))
         if self.problem.value(neighbour) <= self._value + self.problem.roundoff.least_gain:
             return False
-        self.string = completed(self.problem, neighbour)
+        is_full = not self.problem.mask(neighbour).any()  # Then no state need be built for it.
+        self.string = neighbour if is_full else complete(Cursor(self.problem, neighbour))
         self._value = self.problem.value(self.string)
         return True
-
-
-def completed(problem: Problem, string: String) -> String:
-    """Return a string as greedy would complete it. No state is built for one that is full."""
-    return complete(Cursor(problem, string)) if problem.mask(string).any() else string
 
 
 def _feasible_prefix(problem: Problem, string: String) -> String:

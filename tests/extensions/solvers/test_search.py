@@ -220,6 +220,8 @@ def test_with_a_horizon_alone_every_pick_is_kept_and_a_note_says_how_many_are_en
 
 def test_check_finds_a_false_cut_among_fewer_symbols():
     class Careless(Loose):
+        excludes_baseline = True  # So that its own cut is true after fixed symbols too.
+
         def among(self, indices):
             return Loose(self.weights[indices] - 1)
 

@@ -85,25 +85,30 @@ def cut_mix(search: Search) -> None:
     reference, idle = search.best.string[::2], 0
     for turn in range(_ROUNDS):
         problem.clock.tick("Further cuts", turn)
-        total, indices, counts = mix.solve()
+        total, indices, counts = solution = mix.solve()
         if turn % 3 == 1:
             mix.round(sums_by(indices, counts, size), 4 * size)
         if mix.calls_left <= size or idle == _PATIENCE or not mix.is_open():
             return
-        idle, lowest = idle + 1, math.inf
+        idle += 1
         with _unless_refused(problem, problem.rules.length):
-            # Each symbol in turn joins or leaves the set, if that lowers its cut at the solution.
-            flips = mix.random.permutation(sorted({*indices.tolist(), *reference})).tolist()
-            for flip in [set(), *({symbol} for symbol in flips)]:
-                if mix.calls_left <= size + 1 + len(indices):
-                    break
-                trial = tuple(sorted({*reference} ^ flip))
-                constant, weights = _cut(search, trial, indices)
-                if (height := constant + float(weights[indices] @ counts)) < lowest:
-                    reference, lowest = trial, height
+            reference = _lowered(search, mix, reference, solution)
             constant, weights = cut = _cut(search, reference, problem.rules.allowed.nonzero()[0])
             if constant + weights[indices] @ counts < 0.9999 * total:
                 mix.cuts, idle = [*mix.cuts, cut], 0
+
+
+def _lowered(search: Search, mix: _Mix, start: String, solution: RelaxedSolution) -> String:
+    """Add or drop each symbol in turn, where that lowers a set's cut at a fractional solution."""
+    best, lowest, (_, indices, counts) = start, math.inf, solution
+    for flip in [None, *mix.random.permutation(sorted({*indices.tolist(), *start})).tolist()]:
+        if mix.calls_left <= search.problem.symbols.size + 1 + len(indices):
+            break
+        trial = tuple(sorted(set(best) if flip is None else set(best) ^ {flip}))
+        constant, weights = _cut(search, trial, indices)
+        if (height := constant + float(weights[indices] @ counts)) < lowest:
+            best, lowest = trial, height
+    return best
 
 
 def _cut(search: Search, reference: String, indices: Indices) -> Cut:

@@ -7,8 +7,6 @@ linear-programming bound.
 """
 
 import copy
-import functools
-from typing import Any
 
 import numpy as np
 
@@ -82,14 +80,8 @@ class MedianDual(Relaxation):
 
     def among(self, indices: Indices) -> Relaxation:
         fewer = copy.copy(self)
-        fewer.pairs = pairs = self.pairs.of_sites(indices)
-        cells = pairs.sites * pairs.clients
-        if cells > (10 if self.smooth else 4) * len(pairs.near) + 30_000 or cells > 2_000_000:
-            return fewer
-        table = np.full((pairs.sites, pairs.clients), np.inf)
-        rows, near, distances = pairs.pairs(np.arange(pairs.sites), table[0].copy())
-        table[rows, near] = distances
-        return _DenseDual(self, (table == 0) * 1.0 if self.smooth else table)
+        fewer.pairs = self.pairs.of_sites(indices)
+        return fewer
 
     def multipliers(self, parameters: Floats) -> Floats:
         return np.minimum(parameters / self.scale, self._caps)
@@ -107,53 +99,6 @@ class MedianDual(Relaxation):
             rows, clients, _ = self.pairs.pairs(indices, self.multipliers(parameters))
             served = np.bincount(clients, counts[rows], len(parameters))
         return np.asarray((served - 1) * self.weights / self.scale)
-
-
-class _DenseDual(Relaxation):
-    """The same dual on a dense table of a few sites, which is quicker. Sets hold 0 and 1."""
-
-    excludes_baseline = True
-
-    def __init__(self, dual: MedianDual, table: Floats) -> None:
-        self._dual, self._table, self.smooth = dual, table, dual.smooth
-        self.start, self.low, self.high = dual.start, dual.low, dual.high
-        self.roundings = table.shape[1] + 64
-        self.work = 20 + table.size / (3000 if self.smooth else 1500)
-        self._rates = dual.weights / dual.scale
-
-    def among(self, indices: Indices) -> Relaxation:
-        return _DenseDual(self._dual, self._table[indices])
-
-    def cut(self, parameters: Floats) -> tuple[float, Floats]:
-        multipliers, weights = self._dual.multipliers(parameters), self._dual.weights
-        constant = float(weights @ (self._dual.base - multipliers))
-        if self.smooth:
-            return constant, self._table @ (multipliers * weights)
-        saved = multipliers - self._table
-        return constant, np.maximum(saved, 0.0, out=saved) @ weights
-
-    @functools.cached_property
-    def _single(self) -> tuple[float, Any, Any]:
-        """A unit of value, and the table with its weights in that unit and in single precision."""
-        dual = self._dual
-        unit = float(np.abs(dual.high / dual.scale * dual.weights).max()) or 1.0
-        rates = dual.weights / unit
-        table = np.where(self._table < np.inf, self._table, dual.high / dual.scale) * rates
-        return unit, table.astype(np.float32), rates
-
-    def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
-        if self.smooth:
-            return self.cut(parameters)
-        dual, (unit, table, rates) = self._dual, self._single
-        multipliers = dual.multipliers(parameters)
-        saved = (multipliers * rates).astype(np.float32) - table
-        sums = np.maximum(saved, 0, out=saved) @ np.ones(len(multipliers), np.float32)
-        return float(dual.weights @ (dual.base - multipliers)), unit * sums.astype(float)
-
-    def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
-        rows = self._table[indices]
-        served = counts @ (rows if self.smooth else rows < self._dual.multipliers(parameters))
-        return np.asarray((served - 1) * self._rates)
 
 
 def _caps(model: Model, levels: Floats) -> Floats:

@@ -148,11 +148,6 @@ class ScenarioDual(MedianDual):
         self.roundings += 2 * len(self._table) + 8
         self.grain = float(is_whole(self._table) and is_whole(unserved) and pairs.are_whole())
 
-    def among(self, indices: Indices) -> Relaxation:
-        fewer = copy.copy(self)
-        fewer.pairs = self.pairs.of_sites(indices)
-        return fewer
-
     def mixed(self, mix: Floats, parameters: Floats, rough: bool) -> tuple[float, Floats]:
         multipliers, weights = self.multipliers(parameters), mix @ self._table
         constant = float((weights * (self.base - multipliers)).sum())

@@ -20,7 +20,7 @@ from stringbound_blocks.best_of.distances import Distances, Sparse, in_matrix
 from stringbound_blocks.best_of.dual import dual_for
 from stringbound_blocks.best_of.model import Model, refusal, without_big_m
 from stringbound_blocks.best_of.points import Metric
-from stringbound_blocks.best_of.states import CoverageGains, NearestSiteGains
+from stringbound_blocks.best_of.states import gains_for
 from stringbound_blocks.best_of.vectors import between
 from stringbound_blocks.block import Block, construction_around
 from stringbound_blocks.rows import Names, Rows, read_rows, read_sets
@@ -48,8 +48,7 @@ class _Served(Block):
         return self._model.saving(self._model.levels(np.asarray(indices).tolist()))
 
     def state(self) -> Gains:
-        sets = self._model.sets
-        return NearestSiteGains(self._model) if sets is None else CoverageGains(self._model, sets)
+        return gains_for(self._model)
 
     def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
         return dual_for(self._model, fixed, string)

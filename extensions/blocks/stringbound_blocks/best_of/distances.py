@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices
 from stringbound_blocks.arrays import CHUNK, chunks, gathered, is_whole, map_chunks, row_sums
 from stringbound_constraints import spans, sums_by
@@ -75,38 +76,63 @@ def joined(parts: list[Pairs], stride: int = 0) -> Pairs:
 
 
 class Distances(abc.ABC):
-    """What the gains, the swaps and the dual ask of the distances, however those are held."""
+    """What the gains, the swaps and the dual ask of the distances, however those are held.
+
+    All of it follows from `block`. A subclass replaces what it can do more quickly.
+    """
 
     sites: int
     clients: int
     #: How many stale marginal gains lazy greedy should refresh together.
     batch: int
-    #: For how many entering sites a thread should rate swaps at a time. None stands for all.
-    swap_batch: int | None = None
+    _sizes = USUAL
 
     @abc.abstractmethod
+    def block(self, sites: Indices, clients: Indices | None = None) -> Floats:
+        """Return a new array with a row for each of these sites, for some or all clients."""
+
     def row(self, site: int) -> tuple[Any, Floats]:
         """Return the clients that a site reaches, as an index, and the distance of each."""
+        return slice(None), self.block(np.array([site]))[0]
 
-    @abc.abstractmethod
     def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         """Return each site's marginal gain: the weighted sum of max(0, level - distance)."""
+        if len(sites) == 1:
+            near, distances = self.row(int(sites[0]))
+            return np.array([np.maximum(levels[near] - distances, 0.0) @ weights[near]])
+        return self._savings(levels, weights, sites)
 
-    @abc.abstractmethod
+    def _savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
+        def part(some: Indices) -> Floats:
+            block = self.block(some)
+            np.subtract(levels, block, out=block)
+            return np.asarray(np.maximum(block, 0.0, out=block) @ weights)
+
+        return gathered(map_chunks(part, sites, CHUNK // self.clients, "Distances"))
+
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         """Return these sites' pairs that are nearer than their client's `below`, site by site."""
 
-    @abc.abstractmethod
+        def part(some: Indices) -> Pairs:
+            block = self.block(some)
+            rows, clients = np.divmod(np.flatnonzero(block < below), self.clients)
+            return rows, clients, block[rows, clients]
+
+        return joined(map_chunks(part, sites, self._chunk), self._chunk)
+
+    @property
+    def _chunk(self) -> int:
+        return max(CHUNK // self.clients, 16)
+
     def largest(self) -> float:
         """Return the largest finite distance."""
+        sites, block = np.arange(self.sites), self.block
+        return max(map_chunks(lambda some: _largest(block(some)), sites, self._chunk, "Distances"))
 
-    @abc.abstractmethod
-    def pairs_of(self, sites: Indices, clients: Indices, below: Floats) -> Pairs:
-        """Return some of `pairs`, in any order, with the best two of each of these clients."""
-
-    @abc.abstractmethod
     def are_whole(self) -> bool:
         """Return whether every distance is known to be a whole number."""
+        sites = np.arange(self.sites)
+        return all(is_whole(self.block(sites[some])) for some in chunks(self.sites, self._chunk))
 
     @property
     def roundings(self) -> int:
@@ -122,9 +148,15 @@ class Distances(abc.ABC):
         """Return for each client a lower bound on its distances and on its entry of `start`."""
         return np.zeros_like(start)
 
-    def levels_beyond(self, radius: float) -> Floats:
+    def levels_beyond(self, radius: float, most_pairs: int) -> Floats:
         """Return a level for each client that the radius is below, whatever the round-off."""
-        return np.full(self.clients, np.nextafter(radius * (1 + 1e-12), np.inf))
+        levels = np.full(self.clients, np.nextafter(radius * (1 + 1e-12), np.inf))
+        if (pairs := self.count_below(levels)) > most_pairs:
+            raise StringboundError(
+                f"About {pairs:,.0f} pairs of a site and a client are within reach, and the limit "
+                f"is {most_pairs:,}. Give fewer sites, or merge clients that are close."
+            )
+        return levels
 
     def count_below(self, levels: Floats) -> float:
         """Return an estimate, from a sample of sites, of the pairs below their client's level."""
@@ -133,7 +165,7 @@ class Distances(abc.ABC):
 
     def covering(self, radius: float) -> Sparse:
         """Return which pairs are within a radius, that distance included."""
-        found = self.within(self.levels_beyond(radius))
+        found = self.within(self.levels_beyond(radius, self._sizes.covering_pairs))
         found.distances = None
         return found
 
@@ -156,49 +188,6 @@ class Distances(abc.ABC):
 class Full(Distances):
     """Every pair has a distance, if only an infinite one."""
 
-    @abc.abstractmethod
-    def block(self, sites: Indices, clients: Indices | None = None) -> Floats:
-        """Return a new array with a row for each of these sites, for some or all clients."""
-
-    def pairs_of(self, sites: Indices, clients: Indices, below: Floats) -> Pairs:
-        block = self.block(sites, clients)
-        second = np.partition(block, 1, axis=0)[1] if len(sites) > 2 else np.inf
-        rows, columns = (block <= second).nonzero()
-        kept = block[rows, columns] < below[clients[columns]]
-        return rows[kept], clients[columns[kept]], block[rows, columns][kept]
-
-    def are_whole(self) -> bool:
-        sites = np.arange(self.sites)
-        parts = chunks(self.sites, max(CHUNK // self.clients, 16))
-        return all(is_whole(self.block(sites[some])) for some in parts)
-
-    def row(self, site: int) -> tuple[Any, Floats]:
-        return slice(None), self.block(np.array([site]))[0]
-
-    def differences(self, levels: Floats, sites: Indices) -> Floats:
-        """Return a new array of each client's level less its distance from each of these sites."""
-        block = self.block(sites)
-        return np.subtract(levels, block, out=block)
-
-    def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
-        if len(sites) == 1:
-            return np.array([np.maximum(levels - self.row(int(sites[0]))[1], 0.0) @ weights])
-
-        def part(some: Indices) -> Floats:
-            block = self.differences(levels, some)
-            return np.asarray(np.maximum(block, 0.0, out=block) @ weights)
-
-        return gathered(map_chunks(part, sites, CHUNK // self.clients, "Distances"))
-
-    def pairs(self, sites: Indices, below: Floats) -> Pairs:
-        def part(some: Indices) -> Pairs:
-            block = self.block(some)
-            rows, clients = np.divmod(np.flatnonzero(block < below), self.clients)
-            return rows, clients, block[rows, clients]
-
-        size = max(CHUNK // self.clients, 16)
-        return joined(map_chunks(part, sites, size), size)
-
 
 class Sparse(Distances):
     """A CSR matrix with a row for each site. Without `distances`, every stored distance is 0."""
@@ -217,10 +206,6 @@ class Sparse(Distances):
     @functools.cached_property
     def members_by_client(self) -> Any:
         return self.members.T
-
-    def clients_of(self, site: int) -> Indices:
-        near: Indices = self.near[self._starts[site] : self._starts[site + 1]]
-        return near.astype(np.intp, copy=False)
 
     def of_sites(self, sites: Indices) -> Sparse:
         """Return the pairs of these sites alone."""
@@ -244,7 +229,7 @@ class Sparse(Distances):
 
     def row(self, site: int) -> tuple[Any, Floats]:
         entries = slice(self._starts[site], self._starts[site + 1])
-        near = self.near[entries]
+        near = self.near[entries].astype(np.intp, copy=False)
         return near, np.zeros(len(near)) if self.distances is None else self.distances[entries]
 
     def _entries(self, sites: Indices) -> tuple[Indices, Indices]:
@@ -258,10 +243,16 @@ class Sparse(Distances):
         distances = np.zeros(len(rows)) if self.distances is None else self.distances[entries]
         return rows, self.near[entries].astype(np.intp, copy=False), distances
 
-    def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
-        if len(sites) == 1:
-            near, distances = self.row(int(sites[0]))
-            return np.array([np.maximum(levels[near] - distances, 0.0) @ weights[near]])
+    def block(self, sites: Indices, clients: Indices | None = None) -> Floats:
+        clients = np.arange(self.clients) if clients is None else clients
+        # The other clients all go to a last column, which is dropped.
+        block, places = np.full((len(sites), len(clients) + 1), np.inf), np.full(self.clients, -1)
+        places[clients] = np.arange(len(clients))
+        rows, near, distances = self.all_pairs(sites)
+        block[rows, places[near]] = distances
+        return block[:, :-1]
+
+    def _savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         if len(sites) > max(self.sites // 4, 32):
             return self.all_savings(levels, weights)[sites]
         rows, near, distances = self.all_pairs(sites)
@@ -280,10 +271,7 @@ class Sparse(Distances):
         return np.asarray(np.add.reduceat(values.take(self.near.take(entries)), starts[:-1]))
 
     def lower(self, levels: Floats, sites: Sequence[int]) -> None:
-        if len(sites) == 1:
-            entries: Any = slice(self._starts[sites[0]], self._starts[sites[0] + 1])
-        else:
-            entries = self._entries(np.array(sites, dtype=np.intp))[1]
+        entries = self._entries(np.array(sites, dtype=np.intp))[1]
         if self.distances is None:
             levels.put(self.near[entries], 0.0)
         else:
@@ -314,23 +302,7 @@ class Sparse(Distances):
         return rows[kept], near[kept], distances[kept]
 
     def largest(self) -> float:
-        far = self.distances
-        return 0.0 if far is None else float(far.max(where=far < np.inf, initial=0.0))
-
-    @functools.cached_property
-    def _by_client(self) -> Sparse:
-        by_site = self.members if self.distances is None else self.matrix(self.distances)
-        by_client = by_site.tocsc()
-        distances = None if self.distances is None else by_client.data
-        return Sparse(by_client.indptr, by_client.indices, distances, self.sites)
-
-    def pairs_of(self, sites: Indices, clients: Indices, below: Floats) -> Pairs:
-        places = np.full(self.sites, -1)
-        places[sites] = np.arange(len(sites))
-        only_these = np.where(places < 0, -np.inf, np.inf)
-        rows, near, distances = self._by_client.pairs(clients, only_these)
-        kept = distances < below[clients[rows]]
-        return places[near[kept]], clients[rows[kept]], distances[kept]
+        return 0.0 if self.distances is None else _largest(self.distances)
 
     def nearest(self, start: Floats) -> Floats:
         if self.distances is None:
@@ -370,7 +342,8 @@ class Dense(Full):
         return np.asarray(self._matrix[rows, sites].T)
 
     def largest(self) -> float:
-        return _largest(self._matrix)
+        parts = chunks(self.clients, CHUNK // self.sites)
+        return max(_largest(self._matrix[some]) for some in parts)
 
     def nearest(self, start: Floats) -> Floats:
         return np.asarray(np.minimum(self._least, start))
@@ -393,14 +366,6 @@ class BySite(Full):
         block = self._matrix[sites] if clients is None else self._matrix[sites[:, None], clients]
         return block if self._sign > 0 else np.negative(block, out=block)
 
-    def differences(self, levels: Floats, sites: Indices) -> Floats:
-        block = self._matrix[sites]
-        combine = np.subtract if self._sign > 0 else np.add
-        return np.asarray(combine(levels, block, out=block))
-
-    def largest(self) -> float:
-        return _largest(self._matrix) if self._sign > 0 else -float(self._matrix.min())
-
     def nearest(self, start: Floats) -> Floats:
         return np.asarray(np.minimum(self._least, start))
 
@@ -416,9 +381,8 @@ def in_matrix(matrix: Any, sign: int, sizes: Sizes = USUAL) -> Distances:
     return Dense(matrix.T if sign > 0 else np.negative(matrix.T, order="C"))
 
 
-def _largest(matrix: Floats) -> float:
-    parts = (matrix[some] for some in chunks(len(matrix), CHUNK // matrix.shape[1]))
-    return max(float(part.max(where=part < np.inf, initial=0.0)) for part in parts)
+def _largest(distances: Floats) -> float:
+    return float(distances.max(where=distances < np.inf, initial=0.0))
 
 
 class RunningSavings:

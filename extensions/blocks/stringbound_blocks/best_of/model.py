@@ -79,15 +79,11 @@ class Model:
 
     def assign(self, sites: Sequence[int]) -> tuple[Indices, Floats]:
         """Return each client's nearest site, the earliest among equals or -1, and its level."""
-        levels, places = self.levels(sites), np.full(len(self.weights), len(sites))
-        if isinstance(self.distances, Sparse):
-            below = np.nextafter(levels, np.inf)
-            rows, near, _ = self.distances.pairs(np.array(sites, np.intp), below)
-            np.minimum.at(places, near, rows)
-        else:
-            for place in reversed(range(len(sites))):
-                places[self.distances.row(sites[place])[1] <= levels] = place
-        return np.array([*sites, -1])[places], levels
+        levels, servers = self.levels(sites), np.full(len(self.weights), -1)
+        for site in reversed(sites):
+            near, distances = self.distances.row(site)
+            servers[near] = np.where(distances <= levels[near], site, servers[near])
+        return servers, levels
 
     @property
     def largest_cost(self) -> float:
@@ -101,12 +97,7 @@ class Model:
 
     def within(self, distance: float, *, serves_all: bool) -> Self:
         """Return the model without its pairs beyond a distance, and with penalties if need be."""
-        below, most = self.distances.levels_beyond(distance), self.sizes.priced_pairs
-        if (pairs := self.distances.count_below(below)) > most:
-            raise StringboundError(
-                f"About {pairs:,.0f} pairs of a site and a client are within reach, and the "
-                f"limit is {most:,}. Give fewer sites, or merge clients that are close."
-            )
+        below = self.distances.levels_beyond(distance, self.sizes.priced_pairs)
         near = attrs.evolve(self, distances=self.distances.within(below))
         if not serves_all:
             return near

@@ -14,25 +14,17 @@ import numpy as np
 
 from stringbound.numerics import EPSILON, Floats, Indices
 from stringbound_blocks.arrays import CHUNK, chunks, gathered, map_chunks
-from stringbound_blocks.best_of.clustering import LocationAllocation
 from stringbound_blocks.best_of.distances import Pairs, Screen, joined
 from stringbound_blocks.best_of.points import Metric, Points, Straight
-
-#: The sites on a candidate list, for each open site: next to it, and drawn at random.
-_NEIGHBOURS, _SAMPLED = 12, 16
-
-
-def _are_many(sites: Indices, opened: Indices) -> bool:
-    return 0 < 3 * (_NEIGHBOURS + _SAMPLED) * len(opened) < len(sites)
 
 
 class Nearby(Points):
     """Points whose clients are sorted into cells."""
 
-    batch, swap_batch = 512, 56
+    batch = 512
 
     @functools.cached_property
-    def _cells(self) -> Cells:
+    def cells(self) -> Cells:
         return Cells(self.client_points, self.metric, int(self.clients**0.5 / 4) + 2)
 
     @functools.cached_property
@@ -53,41 +45,14 @@ class Nearby(Points):
 
     def _are_local(self, sites: Indices, levels: Floats, share: float) -> bool:
         """Return whether a sample of these sites reaches less than a share of the cells."""
-        cells, sample = self._cells, self.site_points[sites[:: len(sites) // 8 + 1]]
+        cells, sample = self.cells, self.site_points[sites[:: len(sites) // 8 + 1]]
         reaches = cells.reaches(cells.arranged(levels))
         return len(sites) > 2 and bool(cells.near(sample, reaches).mean() < share)
 
-    def relocated(
-        self, opened: Indices, sites: Indices, levels: Floats, weights: Floats
-    ) -> Indices | None:
-        """Return the sites nearest to where location-allocation takes the open ones, if many."""
-        from scipy.spatial import KDTree
-
-        if not _are_many(sites, opened):
-            return None
-        reaches, norm = self._cells.longest_lines(levels), 2 if self.metric else 1
-        squared = self._cells.factor is not None
-        search = LocationAllocation(self.client_points, weights, reaches, norm, squared)
-        places = search.run(self.site_points[opened])
-        return np.unique(sites[KDTree(self.site_points[sites]).query(places)[1]])
-
-    def candidate_list(self, opened: Indices, sites: Indices, turn: int) -> Indices | None:
-        """Return those of many sites that are next to an open one, and a sample of the rest."""
-        from scipy.spatial import KDTree
-
-        if not _are_many(sites, opened):
-            return None
-        tree = KDTree(self.site_points[sites], balanced_tree=False, compact_nodes=False)
-        beside = np.ravel(tree.query(self.site_points[opened], _NEIGHBOURS)[1])
-        drawn = np.random.default_rng(turn).integers(len(sites), size=_SAMPLED * len(opened))
-        # Swaps are rated a chunk at a time, and those around one site compete.
-        places = np.concatenate([drawn, beside])
-        return np.asarray(sites[places[np.sort(np.unique(places, return_index=True)[1])]])
-
-    def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
+    def _savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         if not self._are_local(sites, levels, 0.4):
-            return super().savings(levels, weights, sites)
-        cells = self._cells
+            return super()._savings(levels, weights, sites)
+        cells = self.cells
         arranged = cells.arranged(levels), cells.arranged(weights)
         reaches = cells.reaches(arranged[0])
 
@@ -99,7 +64,7 @@ class Nearby(Points):
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         if not self._are_local(sites, below, 0.25):
             return super().pairs(sites, below)
-        cells = self._cells
+        cells = self.cells
         reaches = cells.reaches(arranged := cells.arranged(below))
 
         def part(points: Floats) -> Pairs:

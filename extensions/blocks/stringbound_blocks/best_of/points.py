@@ -13,7 +13,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices
 from stringbound_blocks.arrays import CHUNK, chunks, gathered, is_whole, map_chunks
 from stringbound_blocks.best_of.distances import (
@@ -103,26 +102,6 @@ class Computed(Full):
                 del self._rows[next(iter(self._rows))]
         self._rows[site] = row
         return slice(None), row
-
-    def largest(self) -> float:
-        def part(some: Indices) -> float:
-            return float(self.block(some).max())
-
-        size = max(CHUNK // self.clients, 16)
-        return max(map_chunks(part, np.arange(self.sites), size, "Distances"))
-
-    def covering(self, radius: float) -> Sparse:
-        pairs, most = self.count_below(self.levels_beyond(radius)), self._sizes.covering_pairs
-        if pairs > most:
-            raise StringboundError(
-                f"A radius of {radius:g} makes about {pairs:,.0f} pairs, over the limit of "
-                f"{most:,}. Give a smaller radius, or fewer sites."
-            )
-        return self._by_tree(radius, pairs) or super().covering(radius)
-
-    def _by_tree(self, radius: float, pairs: float) -> Sparse | None:
-        """Return the pairs within a radius, of which there are about so many, by a k-d tree."""
-        return None
 
 
 class Points(Computed):
@@ -230,12 +209,14 @@ class Points(Computed):
             self._floors.note_widest(largest)
         return largest
 
-    def _by_tree(self, radius: float, pairs: float) -> Sparse | None:
+    def covering(self, radius: float) -> Sparse:
+        """Find the pairs by a k-d tree, where there are many points with few coordinates."""
         line = radius if self.metric is None else self.metric.line(radius)
         if self._are_few or self.client_points.shape[1] > 6 or line is None:
-            return None
+            return super().covering(radius)
         from scipy.spatial import KDTree
 
+        pairs = self.count_below(self.levels_beyond(radius, self._sizes.covering_pairs))
         tree, reach, counts, near = KDTree(self.client_points), line * (1 + 1e-12), [], []
         norm, size = 1 if self.metric is None else 2, int(2e6 * self.sites / (pairs + self.sites))
         for some in chunks(self.sites, size, "Finding neighbours"):

@@ -22,7 +22,7 @@ from stringbound_blocks.best_of.program import Levels
 from stringbound_blocks.best_of.states import NearestSiteGains
 from stringbound_blocks.linear import Constant
 from stringbound_blocks.sums import Term
-from stringbound_solvers import Relaxation, Solution, Task
+from stringbound_solvers import Solution, Task
 
 
 @attrs.frozen(eq=False)

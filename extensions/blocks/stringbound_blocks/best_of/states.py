@@ -5,42 +5,48 @@ Swaps are rated by the fast interchange of Whitaker (1983), as Resende and Werne
 
 import copy
 import functools
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from stringbound.numerics import Floats, Indices
-from stringbound_blocks.arrays import map_chunks
+from stringbound_blocks.arrays import CHUNK, chunks, map_chunks
+from stringbound_blocks.best_of.clustering import LocationAllocation
 from stringbound_blocks.best_of.distances import Screen, Sparse
 from stringbound_blocks.best_of.model import Model
 from stringbound_blocks.best_of.nearby import Nearby
 from stringbound_constraints import sums_by
 from stringbound_solvers import Gains
 
+#: The sites on a candidate list, for each open site: next to it, and drawn at random.
+_NEIGHBOURS, _SAMPLED = 12, 16
+#: For how many entering sites a thread rates swaps at a time.
+_SWAPPED = 56
+
+
+def gains_for(model: Model) -> Gains:
+    """Return the state that suits the way in which the distances are held."""
+    if model.sets is not None:
+        return CoverageGains(model, model.sets)
+    return NearbyGains(model) if isinstance(model.distances, Nearby) else NearestSiteGains(model)
+
 
 class NearestSiteGains(Gains):
-    """The open sites and each client's level. Once swaps are asked for, its second-best too."""
+    """The open sites, and what the best two offer each client. A repeated site may be both."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._distances = model, model.distances
         self.batch, self.roundings = model.distances.batch, model.distances.roundings
-        # A second copy of a site serves nobody, so it is only noted.
         self._sites: list[int] = []
-        self._copies: list[int] = []
-        self._open: set[int] = set()
-        self._levels = model.unserved.copy()
-        # Each client's second-best level, and the sites that give its best and second-best.
-        self._second: Floats | None = None
-        self._nearest_two = np.zeros((2, 0), np.intp)
+        #: Each client's level, the site that gives it or -1, and its level without that site.
+        self._levels, self._second = model.unserved.copy(), model.unserved.copy()
+        self._nearest = np.full(len(self._levels), -1)
+        #: What each site's clients would lose without it, once swaps have asked.
         self._losses: Floats | None = None
 
     @functools.cached_property
     def _screen(self) -> Screen | None:
         return self._distances.screen(self._model.weights)
-
-    @functools.cached_property
-    def _positions(self) -> Indices:
-        return np.zeros(self._distances.sites + 1, np.intp)
 
     def gains(self, indices: Indices) -> Floats:
         return self._distances.savings(self._levels, self._model.weights, indices)
@@ -51,126 +57,97 @@ class NearestSiteGains(Gains):
         return self._screen(self._levels, indices) if len(indices) else np.zeros(0)
 
     def push(self, index: int) -> None:
-        if index in self._open:
-            self._copies.append(index)
-        else:
-            self._open.add(index)
-            self._add(index)
+        self._sites.append(index)
+        near, distances = self._distances.row(index)
+        levels, self._losses = self._levels[near], None
+        self._second[near] = np.minimum(self._second[near], np.maximum(levels, distances))
+        self._nearest[near] = np.where(distances < levels, index, self._nearest[near])
+        self._levels[near] = np.minimum(levels, distances)
+
+    def remove(self, index: int) -> bool:
+        """Rank the other sites anew for the clients to whom this was one of the best two."""
+        self._sites.remove(index)
+        unserved, offered = self._model.unserved, self._model.levels([index])
+        is_among_best = (offered <= self._second) & (offered < unserved)
+        clients = np.flatnonzero(is_among_best | (self._nearest == index))
+        sites, self._losses = np.array([-1, -1, *self._sites]), None
+        for some in chunks(len(clients), 8 * CHUNK // len(sites)):
+            near = clients[some]
+            distances = self._distances.block(sites[2:], near)
+            offers = np.vstack([unserved[near], unserved[near], distances])
+            self._nearest[near] = sites[offers.argmin(axis=0)]
+            self._levels[near], self._second[near] = np.partition(offers, 1, axis=0)[:2]
+        return True
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin._sites, twin._copies, twin._open = [*self._sites], [*self._copies], {*self._open}
-        # The second-best sites and the screen are found again if they are asked for.
-        twin._levels, twin._second, twin._losses = self._levels.copy(), None, None
-        for cached in ("_screen", "_positions"):
-            vars(twin).pop(cached, None)
+        twin._sites, twin._nearest = self._sites.copy(), self._nearest.copy()
+        twin._levels, twin._second = self._levels.copy(), self._second.copy()
+        vars(twin).pop("_screen", None)
         return twin
-
-    def _add(self, index: int) -> None:
-        self._sites.append(index)
-        if self._second is None:
-            self._distances.lower(self._levels, [index])
-            return
-        near, distances = self._distances.row(index)
-        closer = (distances < self._second[near]).nonzero()[0]
-        self._offer(index, closer if isinstance(near, slice) else near[closer], distances[closer])
-
-    def _offer(self, site: int, clients: Indices, distances: Floats) -> None:
-        """Rank a site for some clients, to whom it is better than their second-best."""
-        assert self._second is not None
-        levels, by = self._levels[clients], self._nearest_two[0, clients]
-        first = distances < levels
-        self._second[clients] = np.maximum(levels, distances)
-        self._levels[clients] = np.minimum(levels, distances)
-        self._nearest_two[0, clients] = np.where(first, site, by)
-        self._nearest_two[1, clients] = np.where(first, by, site)
-        self._losses = None
-
-    def _rank(self, clients: Any) -> None:
-        """Find anew the best two sites of some clients."""
-        unserved = self._model.unserved
-        if self._second is None:
-            self._second, self._nearest_two = unserved.copy(), np.full((2, len(unserved)), -1)
-        self._levels[clients] = self._second[clients] = unserved[clients]
-        self._nearest_two[:, clients], self._losses = -1, None
-        sites = np.array(self._sites, dtype=np.intp)
-        rows, near, distances = self._distances.pairs_of(sites, clients, unserved)
-        for rank, levels in enumerate((self._levels, self._second)):
-            np.minimum.at(levels, near, distances)
-            # Among equally near sites any one will do, but only one.
-            least = (distances == levels[near]).nonzero()[0]
-            winners = np.empty(len(unserved), np.intp)
-            winners[near[least]] = least
-            least = least[winners[near[least]] == least]
-            self._nearest_two[rank, near[least]] = sites[rows[least]]
-            rest = np.delete(np.arange(len(rows)), least)
-            rows, near, distances = rows[rest], near[rest], distances[rest]
-
-    def _track(self) -> None:
-        if self._second is None:
-            self._rank(np.arange(0))
-            sites, self._sites, self._levels = self._sites, [], self._model.unserved.copy()
-            for site in sites:
-                self._add(site)
-
-    def remove(self, index: int) -> bool:
-        if index in self._copies:
-            self._copies.remove(index)
-            return True
-        self._track()
-        self._sites.remove(index)
-        self._open.remove(index)
-        near = self._distances.row(index)[0]
-        relying = (self._nearest_two[:, near] == index).any(axis=0).nonzero()[0]
-        self._rank(relying if isinstance(near, slice) else near[relying].astype(np.intp))
-        return True
-
-    def regrouped(self, string: Indices, indices: Indices) -> Indices | None:
-        if not isinstance(self._distances, Nearby):
-            return None
-        return self._distances.relocated(string, indices, self._levels, self._model.weights)
-
-    def newcomers(self, indices: Indices, turn: int) -> Indices | None:
-        if not isinstance(self._distances, Nearby):
-            return None
-        return self._distances.candidate_list(np.array(self._sites, np.intp), indices, turn)
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         """Return what a site saves, less what the leaving one loses, plus what it wins back."""
-        self._track()
-        assert self._second is not None
+        sites, size, many = self._distances.sites, len(string), len(indices)
         if self._losses is None:
-            nearest, lost = self._nearest_two[0] + 1, self._second - self._levels
-            losses = self._sums(nearest, np.arange(len(lost)), lost, self._distances.sites + 1)
-            self._losses = losses[..., 1:]
+            every, lost = np.arange(len(self._levels)), self._second - self._levels
+            self._losses = self._sums(self._nearest + 1, every, lost, sites + 1)[..., 1:]
         # Where each open site stands in the string. Fixed sites, and none, come after.
-        position = self._positions
-        position[[*self._sites, -1]] = len(string)
-        position[string] = np.arange(len(string))
-        size = self._distances.swap_batch or len(indices)
-        if len(indices) <= size:
-            return self._swaps(string, indices)
-        parts = map_chunks(lambda some: self._swaps(string, some), indices, size, per_task=1)
-        return np.concatenate(parts, axis=-1)
-
-    def _swaps(self, string: Indices, indices: Indices) -> Floats:
-        assert self._second is not None
-        assert self._losses is not None
+        places = np.full(sites + 1, size)
+        places[string] = np.arange(size)
         rows, near, distances = self._distances.pairs(indices, self._second)
-        served, many = np.maximum(self._levels[near], distances), len(indices)
-        saved = self._sums(rows, near, served - distances, many)[..., None, :]
-        cells = self._positions[self._nearest_two[0][near]] * many + rows
-        regained = self._sums(cells, near, self._second[near] - served, (len(string) + 1) * many)
-        changes = regained.reshape(*regained.shape[:-1], len(string) + 1, many)[..., :-1, :]
-        changes += saved
+        served = np.maximum(self._levels[near], distances)
+        cells = places[self._nearest[near]] * many + rows
+        regained = self._sums(cells, near, self._second[near] - served, (size + 1) * many)
+        changes = regained.reshape(*regained.shape[:-1], size + 1, many)[..., :-1, :]
+        changes += self._sums(rows, near, served - distances, many)[..., None, :]
         changes -= self._losses[..., string, None]
-        if self._copies:
-            changes[..., np.isin(string, self._copies), :] = saved
         return changes
 
     def _sums(self, rows: Indices, clients: Indices, amounts: Floats, many: int) -> Floats:
         """Return, for each of so many rows, the sum of its amounts times their clients' weights."""
         return sums_by(rows, amounts * self._model.weights[clients], many)
+
+
+class NearbyGains(NearestSiteGains):
+    """The same among many points in few dimensions, whose places tell which sites to try."""
+
+    _distances: Nearby
+
+    def swap_gains(self, string: Indices, indices: Indices) -> Floats:
+        rate = functools.partial(super().swap_gains, string)
+        return np.hstack(map_chunks(rate, indices, _SWAPPED, per_task=1) or [rate(indices)])
+
+    def regrouped(self, string: Indices, indices: Indices) -> Indices | None:
+        """Return the sites nearest to where location-allocation takes those of the string."""
+        from scipy.spatial import KDTree
+
+        if not _are_many(indices, string):
+            return None
+        points, cells = self._distances, self._distances.cells
+        reaches, squared = cells.longest_lines(self._levels), cells.factor is not None
+        norm, weights = 2 if points.metric else 1, self._model.weights
+        search = LocationAllocation(points.client_points, weights, reaches, norm, squared)
+        places = search.run(points.site_points[string])
+        return np.unique(indices[KDTree(points.site_points[indices]).query(places)[1]])
+
+    def newcomers(self, indices: Indices, turn: int) -> Indices | None:
+        """Return the sites that are next to an open one, and a sample of the rest."""
+        from scipy.spatial import KDTree
+
+        points, opened = self._distances.site_points, np.array([*dict.fromkeys(self._sites)])
+        if not _are_many(indices, opened):
+            return None
+        tree = KDTree(points[indices], balanced_tree=False, compact_nodes=False)
+        beside = np.ravel(tree.query(points[opened], _NEIGHBOURS)[1])
+        drawn = np.random.default_rng(turn).integers(len(indices), size=_SAMPLED * len(opened))
+        # Swaps are rated a chunk at a time, and those around one site compete.
+        places = np.concatenate([drawn, beside])
+        return np.asarray(indices[places[np.sort(np.unique(places, return_index=True)[1])]])
+
+
+def _are_many(sites: Indices, opened: Indices) -> bool:
+    return 0 < 3 * (_NEIGHBOURS + _SAMPLED) * len(opened) < len(sites)
 
 
 class CoverageGains(Gains):
@@ -195,7 +172,7 @@ class CoverageGains(Gains):
 
     def push(self, index: int) -> None:
         self._sites.append(index)
-        self._sets.lower(self._uncovered, [index])
+        self._uncovered[self._sets.row(index)[0]] = 0.0
         if self._counts is not None:
             self._count(index, 1)
 
@@ -212,8 +189,8 @@ class CoverageGains(Gains):
         return twin
 
     def _count(self, index: int, change: int) -> Indices:
-        (times, owners), near = self._counted(), self._sets.clients_of(index)
-        self._slots = None
+        near: Indices = self._sets.row(index)[0]
+        (times, owners), self._slots = self._counted(), None
         times[near] += change
         owners[near] += change * index
         return near

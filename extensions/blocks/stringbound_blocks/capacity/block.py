@@ -241,30 +241,23 @@ class SplitSurrogate(Surrogate):
         #: Each open site's costs and its latest dual.
         self._rows: dict[int, Floats] = {}
         self._duals: dict[int, float] = {}
-        #: The dual at which each site that was last asked about would be full.
-        self._hints: dict[int, float] = {}
         self._solved: Transport | None = None
-        #: How many pairs gained when that was asked.
+        #: How many pairs gained in the latest knapsacks.
         self._pairs = 0
-        #: The state after the symbol whose own gain was last asked for, which is often pushed.
-        self._ahead: dict[int, SplitSurrogate] = {}
 
     def push(self, index: int) -> None:
-        if index in self._ahead:
-            vars(self).update(vars(self._ahead[index].fork()))
-            return
-        usual = float(np.median([*self._duals.values()] or [0.0]))
         self._rows[index] = self._instance.table(np.array([index]))[0]
-        self._duals[index], self._solved, self._ahead = self._hints.get(index, usual), None, {}
+        self._duals[index] = float(np.median([*self._duals.values()] or [0.0]))
+        self._solved = None
 
     def remove(self, index: int) -> bool:
         del self._rows[index], self._duals[index]
-        self._solved, self._ahead = None, {}
+        self._solved = None
         return True
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin._rows, twin._duals, twin._ahead = dict(self._rows), dict(self._duals), {}
+        twin._rows, twin._duals = dict(self._rows), dict(self._duals)
         return twin
 
     def _transport(self, enough: float = math.inf) -> Transport:
@@ -303,8 +296,7 @@ class SplitSurrogate(Surrogate):
         if len(indices) != 1:
             return self._knapsack_values(indices, self._transport().priced_costs().min(axis=0))
         before, twin = self.estimate(), self.fork()
-        twin.push(index := int(indices[0]))
-        self._ahead = {index: twin}
+        twin.push(int(indices[0]))
         return np.array([max(twin.estimate() - before, -self._instance.opening_costs(indices)[0])])
 
     def optimistic_gains(self, indices: Indices) -> Floats:
@@ -322,7 +314,6 @@ class SplitSurrogate(Surrogate):
         sampled = np.where(np.arange(len(multipliers)) % step, 0.0, multipliers)
         filled = solve_knapsacks(self._instance, indices, sampled, 1 / step)
         self._pairs = len(filled.rows)
-        self._hints = dict(zip(indices.tolist(), filled.duals.tolist(), strict=True))
         return filled.values * step - self._instance.opening_costs(indices)
 
     def optimistic_swap_gains(self, leaving: int, indices: Indices) -> Floats:

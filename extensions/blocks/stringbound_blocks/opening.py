@@ -21,7 +21,6 @@ from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_blocks.best_of.points import Points
 from stringbound_blocks.block import Block
 from stringbound_blocks.capacity.block import Capacitated, per_label
-from stringbound_blocks.capacity.instance import ChargedInstance
 from stringbound_blocks.linear import Linear
 from stringbound_blocks.sums import Sum, SumGains, SumRelaxation
 from stringbound_blocks.worst_distance import lacks_routes
@@ -126,11 +125,13 @@ class _ChargedWithinCapacities(Capacitated):
     def __init__(self, plain: Capacitated, costs: Floats, rate: float) -> None:
         vars(self).update(vars(plain), _plans={})
         self._plain, old = plain, plain._instance
-        changes: dict[str, Any] = {"weights": rate * old.weights, "forfeits": rate * old.forfeits}
-        if old.dearest is not None:
-            dearest = rate * old.dearest + math.fsum(costs)
-            changes |= {"dearest": dearest, "forfeits": penalty_above(dearest) * (old.forfeits > 0)}
-        self._instance = ChargedInstance(**attrs.asdict(old, recurse=False) | changes, costs=costs)
+        forfeits, dearest = rate * old.forfeits, old.dearest
+        if dearest is not None:
+            dearest = rate * dearest + math.fsum(costs)
+            forfeits = penalty_above(dearest) * (old.forfeits > 0)
+        self._instance = attrs.evolve(
+            old, weights=rate * old.weights, opening_costs=costs, forfeits=forfeits, dearest=dearest
+        )
 
     def assign(self, indices: Indices) -> tuple[Indices, Floats]:
         return self._plain.assign(indices)

@@ -20,7 +20,7 @@ from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites
 from stringbound_blocks.best_of.distances import BySite, Distances, Full
 from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_blocks.capacity.dual import KnapsackDual, solve
-from stringbound_blocks.capacity.instance import ChargedInstance, Instance, Transport, usable_room
+from stringbound_blocks.capacity.instance import Instance, Transport, usable_room
 from stringbound_blocks.capacity.knapsacks import solve_knapsacks
 from stringbound_blocks.capacity.packing import pack
 from stringbound_blocks.rows import Rows
@@ -70,6 +70,7 @@ class Capacitated(OnSites):
             weights=model.weights,
             loads=loads,
             room=usable_room(capacities, loads),
+            opening_costs=np.zeros(len(capacities)),
             forfeits=forfeits,
             unserved=model.unserved,
             dearest=dearest,
@@ -78,8 +79,9 @@ class Capacitated(OnSites):
         self._plans: dict[bytes, tuple[Indices, Clock | None]] = {}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Assignments are found again, since an earlier release pickled them in another form."""
+        """An earlier release pickled its assignments in another form, and no opening costs."""
         vars(self).update(state, _plans={})
+        vars(self._instance).setdefault("opening_costs", np.zeros(len(self.symbols)))
 
     def assign(self, indices: Indices) -> tuple[Indices, Floats]:
         sites, instance = np.unique(np.asarray(indices, np.intp)), self._instance
@@ -102,20 +104,18 @@ class Capacitated(OnSites):
         return served.copy(), levels
 
     def _costs(self, indices: Indices) -> Floats:
-        return self._instance.paid(*self.assign(indices))
-
-    def _cost(self, indices: Indices) -> float:
-        return math.fsum(np.append(self._costs(indices), self._instance.opening_costs(indices)))
+        """Return what each client costs, and then each site."""
+        paid = self._instance.paid(*self.assign(indices))
+        return np.append(paid, self._instance.opening_costs[np.asarray(indices, np.intp)])
 
     def value(self, indices: Indices) -> float:
-        saved = self._instance.forfeits - self._costs(indices)
-        return math.fsum(np.append(saved, -self._instance.opening_costs(indices)))
+        return math.fsum(np.append(self._instance.forfeits, -self._costs(indices)))
 
     @hookimpl
     def string_cost(self, string: tuple[Any, ...]) -> float | None:
         """Return the assignment's cost, or None for a `Coverage`."""
         is_cost = isinstance(self._block, BestOf)
-        return self._cost(self._indices(string)) if is_cost else None
+        return math.fsum(self._costs(self._indices(string))) if is_cost else None
 
     @hookimpl
     def constraints(self) -> list[Constraint]:
@@ -159,7 +159,7 @@ class Capacitated(OnSites):
     def solve_exactly(self, task: Task) -> Solution | None:
         """Solve the integer program by HiGHS, or return None if it is too large."""
         sites = np.array([*task.fixed, *task.best], np.intp)
-        return solve(self._instance, task, self.assign(sites)[0], self._cost(sites))
+        return solve(self._instance, task, self.assign(sites)[0], math.fsum(self._costs(sites)))
 
     @hookimpl
     def why_no_answer(self, result: Result) -> NoAnswerError | None:
@@ -237,7 +237,7 @@ class SplitSurrogate(Surrogate):
         self, instance: Instance, assign: Callable[[Indices], tuple[Indices, Floats]]
     ) -> None:
         self._instance, self._assign, self.terms = instance, assign, 8.0 * len(instance.loads)
-        self.monotone = not isinstance(instance, ChargedInstance)
+        self.monotone = not instance.opening_costs.any()
         #: Each open site's costs and its latest dual.
         self._rows: dict[int, Floats] = {}
         self._duals: dict[int, float] = {}
@@ -274,7 +274,7 @@ class SplitSurrogate(Surrogate):
 
     def estimate(self, floor: float = -math.inf) -> float:
         instance = self._instance
-        most = instance.total - instance.opening_costs(np.array([*self._rows], np.intp)).sum()
+        most = instance.total - instance.opening_costs[[*self._rows]].sum()
         transport = self._transport(most - floor)
         return float(most) - transport.cost() - self._further_penalties(transport)
 
@@ -285,7 +285,8 @@ class SplitSurrogate(Surrogate):
             return 0.0
         further = instance.forfeits - instance.mild_penalties
         if (short := instance.loads.sum() - transport.room.sum()) <= 0:
-            return float(further[transport.left_out()].sum())
+            is_left_out = transport.priced_costs().argmin(axis=0) == len(transport.sites)
+            return float(further[is_left_out].sum())
         unreached = (transport.costs[:-1] == np.inf).all(axis=0)
         share = max(short - instance.loads[unreached].sum(), 0.0) / instance.loads.sum()
         # No less than one whole client is left out.
@@ -297,7 +298,7 @@ class SplitSurrogate(Surrogate):
             return self._knapsack_values(indices, self._transport().priced_costs().min(axis=0))
         before, twin = self.estimate(), self.fork()
         twin.push(int(indices[0]))
-        return np.array([max(twin.estimate() - before, -self._instance.opening_costs(indices)[0])])
+        return np.array([max(twin.estimate() - before, -self._instance.opening_costs[indices[0]])])
 
     def optimistic_gains(self, indices: Indices) -> Floats:
         paid = self._instance.paid(*self._assign(np.array([*self._rows], np.intp)))
@@ -314,7 +315,7 @@ class SplitSurrogate(Surrogate):
         sampled = np.where(np.arange(len(multipliers)) % step, 0.0, multipliers)
         filled = solve_knapsacks(self._instance, indices, sampled, 1 / step)
         self._pairs = len(filled.rows)
-        return filled.values * step - self._instance.opening_costs(indices)
+        return filled.values * step - self._instance.opening_costs[indices]
 
     def optimistic_swap_gains(self, leaving: int, indices: Indices) -> Floats:
         transport, place = self._transport(), [*self._rows].index(leaving)
@@ -322,7 +323,7 @@ class SplitSurrogate(Surrogate):
         credit = transport.duals @ transport.room - transport.duals[place] * transport.room[place]
         costs = multipliers.sum() - credit - self._knapsack_values(indices, multipliers)
         gains = transport.cost() - costs + self._further_penalties(transport)
-        gains += self._instance.opening_costs(np.array([leaving]))
+        gains += self._instance.opening_costs[leaving]
         if self._instance.dearest is None:
             return np.asarray(gains)
         # A swap that leaves too little capacity comes after all that do not.
@@ -338,7 +339,7 @@ class SplitSurrogate(Surrogate):
         groups = (served[:, None] == string).astype(float)
         tables = (instance.table(indices[some]) for some in chunks(len(indices), 64))
         costs = np.vstack([np.minimum(table, instance.forfeits) @ groups for table in tables])
-        costs += instance.opening_costs(indices)[:, None]
+        costs += instance.opening_costs[indices, None]
         costs[instance.room[indices, None] < instance.loads @ groups] = 2 * instance.total
         costs[indices[:, None] == string] *= 1 - 1e-9  # Among equals, a pick stays.
         return np.asarray(indices[linear_sum_assignment(costs)[0]])

@@ -31,7 +31,8 @@ class KnapsackDual(Relaxation):
         self._sites, self._scale = np.arange(len(instance.room)), np.sqrt(instance.sizes)
         transport = Transport(instance, np.array([*fixed, *string], np.intp))
         transport.maximise()
-        first, second = transport.two_best()
+        costs = np.vstack([transport.priced_costs(), instance.mild_penalties])
+        first, second = np.partition(costs, 1, axis=0)[:2]
         multipliers = first + np.minimum(second - first, first) / 3
         if instance.dearest is not None and transport.room.sum() < instance.loads.sum():
             # Multipliers by load alone favour the largest sites, or prove that none suffice.
@@ -51,7 +52,7 @@ class KnapsackDual(Relaxation):
     def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
         multipliers = self.multipliers(parameters)
         self._latest = whole_knapsacks(self._instance, multipliers, _STEP_CELLS)
-        values = self._latest.values - self._instance.opening_costs(self._sites)
+        values = self._latest.values - self._instance.opening_costs
         return self._instance.total - float(multipliers.sum() - values[self._fixed].sum()), values
 
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
@@ -59,7 +60,7 @@ class KnapsackDual(Relaxation):
         values = whole_knapsacks(instance, multipliers, _PROOF_CELLS).values
         # Each term is a difference of numbers that are no larger than its client's multiplier.
         values += sum_error(len(multipliers) + 4, values) + sum_error(8, float(multipliers.sum()))
-        values -= instance.opening_costs(self._sites) * (1 - sum_error(8, 1.0))
+        values -= instance.opening_costs * (1 - sum_error(8, 1.0))
         return math.fsum([*instance.forfeits, *-multipliers, *values[self._fixed]]), values
 
     def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
@@ -87,7 +88,7 @@ def solve(instance: Instance, task: Task, served: Indices, cost: float) -> Solut
     # A client that must take one of its pairs needs no penalty, whose size would cost digits.
     must_serve = instance.forfeits > caps
     penalties = np.where(must_serve, 0.0, instance.forfeits)
-    objective = np.append(instance.opening_costs(sites), costs - penalties[clients])
+    objective = np.append(instance.opening_costs[sites], costs - penalties[clients])
     program, pairs = Program(objective, len(objective)), len(sites) + np.arange(len(rows))
     program.add_rows(np.where(must_serve, 1.0, -np.inf), 1.0, (clients, pairs, 1.0))
     _add_sites(program, instance, sites, rows, instance.loads[clients])

@@ -33,6 +33,7 @@ class Instance:
     loads: Floats
     #: The sites' capacities, from `usable_room`.
     room: Floats
+    opening_costs: Floats
     forfeits: Floats
     #: The distance that is shown for a client that no site serves.
     unserved: Floats
@@ -46,8 +47,9 @@ class Instance:
 
     @functools.cached_property
     def is_whole(self) -> bool:
-        whole = is_whole(self.weights) and is_whole(self.forfeits) and self.total < 2**53
-        return whole and self.distances.are_whole()
+        are_whole = all(map(is_whole, (self.weights, self.forfeits, self.opening_costs)))
+        are_exact = self.total < 2**53 and self.opening_costs.sum() < 2**52
+        return bool(are_whole and are_exact) and self.distances.are_whole()
 
     @functools.cached_property
     def load_unit(self) -> float:
@@ -72,15 +74,9 @@ class Instance:
         """Return what each client costs in an assignment."""
         return np.where(served < 0, self.forfeits, self.weights * distances)
 
-    def opening_costs(self, sites: Indices) -> Floats:
-        return np.zeros(len(sites))
-
     def table(self, sites: Indices) -> Floats:
         """Return what each client costs at each of these sites, or infinity where it cannot go."""
-        distances = np.full((len(sites), len(self.weights)), np.inf)
-        for row, site in zip(distances, sites.tolist(), strict=True):
-            near, far = self.distances.row(site)
-            row[near] = far
+        distances = self.distances.block(sites)
         reached: Mask = distances < np.inf
         if self.dearest is None:
             reached &= distances <= self.unserved
@@ -95,20 +91,6 @@ class Instance:
         costs = distances * self.weights[clients]
         kept = (costs < multipliers[clients]) & (self.loads[clients] <= self.room[sites][rows])
         return rows[kept], clients[kept], costs[kept]
-
-
-@attrs.frozen(eq=False, slots=False, kw_only=True)
-class ChargedInstance(Instance):
-    """An instance in which each site has a cost of its own as well."""
-
-    costs: Floats
-
-    @functools.cached_property
-    def is_whole(self) -> bool:
-        return is_whole(self.costs) and self.costs.sum() < 2**52 and super().is_whole
-
-    def opening_costs(self, sites: Indices) -> Floats:
-        return self.costs[sites]
 
 
 class Transport:
@@ -138,10 +120,6 @@ class Transport:
         """Return what each client costs in each row, with its load priced at that row's dual."""
         return np.asarray(self.costs + np.append(self.duals, 0.0)[:, None] * self.instance.loads)
 
-    def two_best(self) -> Floats:
-        costs = np.vstack([self.priced_costs(), self.costs[-1]])
-        return np.partition(costs, 1, axis=0)[:2]
-
     def cost(self) -> float:
         """Return the dual function: no split of the clients costs less, at the mild penalties."""
         return float(self.priced_costs().min(axis=0).sum() - self.duals @ self.room)
@@ -149,9 +127,6 @@ class Transport:
     def size(self) -> float:
         """Return the smaller of the cost and the saving."""
         return min(cost := self.cost(), self.instance.total - cost)
-
-    def left_out(self) -> Mask:
-        return np.asarray(self.priced_costs().argmin(axis=0) == len(self.sites))
 
     def maximise(self, enough: float = math.inf) -> None:
         """Move the duals towards the best, or only until the cost is known to be `enough`."""

@@ -16,7 +16,8 @@ from questions import answers_of, obey_with_answers, planned
 from stringbound.objectives import BestOf, Capacitated, Coverage, Phased, WorstDistance
 from stringbound.testing import check
 from stringbound_blocks import worst_distance
-from stringbound_blocks.capacity import knapsacks, packing
+from stringbound_blocks.capacity import packing
+from stringbound_blocks.capacity.dual import whole_knapsacks
 from support import proven
 
 pytestmark = pytest.mark.lowest
@@ -264,7 +265,7 @@ def test_whole_knapsacks_against_fractions(seed):
         groups = map(np.array, itertools.product([False, True], repeat=7))
         best = max(sum(gains[group]) for group in groups if loads[group].sum() <= room[site])
         assert best <= value <= best + 1e-12 * multipliers.sum()
-    filled = knapsacks.whole_knapsacks(dual._instance, multipliers, math.inf)
+    filled = whole_knapsacks(dual._instance, multipliers, math.inf)
     assert np.bincount(filled.rows, filled.shares * filled.gains, 3) == pytest.approx(filled.values)
 
 

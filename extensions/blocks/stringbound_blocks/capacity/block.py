@@ -19,9 +19,8 @@ from stringbound_blocks.arrays import chunks
 from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites
 from stringbound_blocks.best_of.distances import BySite, Distances, Full
 from stringbound_blocks.best_of.model import penalty_above, refusal
-from stringbound_blocks.capacity.dual import KnapsackDual, solve
+from stringbound_blocks.capacity.dual import KnapsackDual, solve, solve_knapsacks
 from stringbound_blocks.capacity.instance import Instance, Transport, usable_room
-from stringbound_blocks.capacity.knapsacks import solve_knapsacks
 from stringbound_blocks.capacity.packing import pack
 from stringbound_blocks.rows import Rows
 from stringbound_solvers import Gains, Relaxation, Solution, Surrogate, Task, solves

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Callable
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -145,10 +145,10 @@ class Points(Computed):
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         if (floors := self._floors) is None:
             return super().pairs(sites, below)
-        maybe_below = floors.maybe_below(below)
+        raised = floors.rounded_up(below)
 
         def part(some: Indices) -> Pairs:
-            maybe = maybe_below(some)
+            maybe = np.flatnonzero(floors.block(some) < raised)
             rows, clients = np.divmod(maybe, self.clients)
             if len(maybe) > len(some) * self.clients // 6:
                 distances = self.block(some).ravel()[maybe]
@@ -189,17 +189,8 @@ class Points(Computed):
         axes = self.site_points.shape[1]
         if self.metric or self._are_few or 2**axes > min(self.sites, self.clients) // 2:
             return np.arange(self.sites)
-        sites, clients = (xy - self.site_points[0] for xy in (self.site_points, self.client_points))
-        diagonals = 1.0 - 2 * (np.arange(2**axes)[:, None] >> np.arange(axes) & 1)
-
-        def part(some: Floats) -> Floats:
-            along = some @ sites.T
-            spans = along.max(axis=1) - (some @ clients.T).min(axis=1)
-            return np.column_stack([spans, along.argmax(axis=1)])
-
-        size = 4 * CHUNK // (self.sites + self.clients)
-        spans, ends = np.concatenate(map_chunks(part, diagonals, size, "Distances")).T
-        return np.asarray(ends[np.argsort(-spans, kind="stable")[:8]], np.intp)
+        sites, diagonals = self.site_points - self.site_points[0], product((1, -1), repeat=axes)
+        return np.unique([(sites @ diagonal).argmax() for diagonal in diagonals])
 
     def largest(self) -> float:
         largest, metric = self._largest_among(0.0), self.metric
@@ -273,14 +264,6 @@ class Floors:
 
     def block(self, sites: Indices) -> Singles:
         return self._compute(sites) if self._stored is None else self._stored.take(sites, axis=0)
-
-    def maybe_below(self, levels: Floats) -> Callable[[Indices], Indices]:
-        """Return a function that finds which pairs of some sites may be below these levels."""
-        raised = self.rounded_up(levels)
-        if self.are_stored or not self._root:
-            return lambda sites: np.flatnonzero(self.block(sites) < raised)
-        squared = np.minimum(raised, 1e12) ** 2 + 1e-30
-        return lambda sites: np.flatnonzero(self._left[sites] @ self._right < squared)
 
     def rounded_up(self, levels: Floats) -> Singles:
         """Return levels in the unit of the lower bounds, rounded up."""

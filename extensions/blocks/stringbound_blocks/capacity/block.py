@@ -237,43 +237,40 @@ class SplitSurrogate(Surrogate):
     ) -> None:
         self._instance, self._assign, self.terms = instance, assign, 8.0 * len(instance.loads)
         self.monotone = not instance.opening_costs.any()
-        #: Each open site's costs and its latest dual.
-        self._rows: dict[int, Floats] = {}
+        #: The open sites, each with its latest dual.
         self._duals: dict[int, float] = {}
         self._solved: Transport | None = None
         #: How many pairs gained in the latest knapsacks.
         self._pairs = 0
 
     def push(self, index: int) -> None:
-        self._rows[index] = self._instance.table(np.array([index]))[0]
         self._duals[index] = float(np.median([*self._duals.values()] or [0.0]))
         self._solved = None
 
     def remove(self, index: int) -> bool:
-        del self._rows[index], self._duals[index]
+        del self._duals[index]
         self._solved = None
         return True
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin._rows, twin._duals = dict(self._rows), dict(self._duals)
+        twin._duals = dict(self._duals)
         return twin
 
     def _transport(self, enough: float = math.inf) -> Transport:
         if self._solved is not None:
             return self._solved
-        sites, duals = np.array([*self._rows], np.intp), np.array([*self._duals.values()])
-        table = np.reshape([*self._rows.values()], (len(sites), len(self._instance.loads)))
-        transport = Transport(self._instance, sites, table, duals)
+        transport = Transport(self._instance, np.array([*self._duals], np.intp))
+        transport.duals = np.array([*self._duals.values()])
         transport.maximise(enough)
-        self._duals = dict(zip(self._rows, transport.duals.tolist(), strict=True))
+        self._duals = dict(zip(self._duals, transport.duals.tolist(), strict=True))
         if enough == math.inf or transport.cost() < enough:
             self._solved = transport
         return transport
 
     def estimate(self, floor: float = -math.inf) -> float:
         instance = self._instance
-        most = instance.total - instance.opening_costs[[*self._rows]].sum()
+        most = instance.total - instance.opening_costs[[*self._duals]].sum()
         transport = self._transport(most - floor)
         return float(most) - transport.cost() - self._further_penalties(transport)
 
@@ -300,7 +297,7 @@ class SplitSurrogate(Surrogate):
         return np.array([max(twin.estimate() - before, -self._instance.opening_costs[indices[0]])])
 
     def optimistic_gains(self, indices: Indices) -> Floats:
-        paid = self._instance.paid(*self._assign(np.array([*self._rows], np.intp)))
+        paid = self._instance.paid(*self._assign(np.array([*self._duals], np.intp)))
         return self._knapsack_values(indices, paid)
 
     def _knapsack_values(self, indices: Indices, multipliers: Floats) -> Floats:
@@ -317,7 +314,7 @@ class SplitSurrogate(Surrogate):
         return filled.values * step - self._instance.opening_costs[indices]
 
     def optimistic_swap_gains(self, leaving: int, indices: Indices) -> Floats:
-        transport, place = self._transport(), [*self._rows].index(leaving)
+        transport, place = self._transport(), [*self._duals].index(leaving)
         multipliers = np.delete(transport.priced_costs(), place, axis=0).min(axis=0)
         credit = transport.duals @ transport.room - transport.duals[place] * transport.room[place]
         costs = multipliers.sum() - credit - self._knapsack_values(indices, multipliers)
@@ -334,7 +331,7 @@ class SplitSurrogate(Surrogate):
         """Move each pick's clients to the site that suits them best (Mulvey and Beck, 1984)."""
         from scipy.optimize import linear_sum_assignment
 
-        instance, served = self._instance, self._assign(np.array([*self._rows, *string]))[0]
+        instance, served = self._instance, self._assign(np.array([*self._duals, *string]))[0]
         groups = (served[:, None] == string).astype(float)
         tables = (instance.table(indices[some]) for some in chunks(len(indices), 64))
         costs = np.vstack([np.minimum(table, instance.forfeits) @ groups for table in tables])
@@ -345,6 +342,6 @@ class SplitSurrogate(Surrogate):
 
     def work(self) -> tuple[float, float, float]:
         clients, sites = len(self._instance.loads), len(self._instance.room)
-        cells = clients * (len(self._rows) + 1)
+        cells = clients * (len(self._duals) + 1)
         gains = 400 + clients * sites / 500 + self._pairs / 8
         return 1000 + cells / 12, gains, min(100 * cells, 1e5) + 4 * cells

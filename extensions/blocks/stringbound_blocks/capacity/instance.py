@@ -100,17 +100,10 @@ class Transport:
     rows of `costs` are the sites, and last the penalties. Nothing here is part of a proof.
     """
 
-    def __init__(
-        self,
-        instance: Instance,
-        sites: Indices,
-        table: Floats | None = None,
-        duals: Floats | None = None,
-    ) -> None:
+    def __init__(self, instance: Instance, sites: Indices) -> None:
         self.instance, self.sites, self.room = instance, sites, instance.room[sites]
-        own = instance.table(sites) if table is None else table
-        self.costs = np.vstack([own, instance.mild_penalties])
-        self.duals = np.zeros(len(sites)) if duals is None else duals
+        self.costs = np.vstack([instance.table(sites), instance.mild_penalties])
+        self.duals = np.zeros(len(sites))
         least, load = self.costs.min(axis=0), instance.loads.sum() or 1.0
         served = least[least < instance.mild_penalties].sum()
         rate = float(served or instance.mild_penalties.sum() / 4 or 1.0) / load

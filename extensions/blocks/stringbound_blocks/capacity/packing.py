@@ -39,7 +39,7 @@ def pack(instance: Instance, sites: Indices) -> tuple[Indices, bool]:
     packing = _Packing(instance, sites)
     if not packing.overloaded().any():
         return packing.places, False
-    transport = Transport(instance, sites, packing.costs[:-1])
+    transport = Transport(instance, sites)
     transport.maximise()
     priced_costs = transport.priced_costs()
     reduced = priced_costs - priced_costs.min(axis=0)

@@ -53,11 +53,17 @@ class Nearby(Points):
         if not self._are_local(sites, levels, 0.4):
             return super()._savings(levels, weights, sites)
         cells = self.cells
-        arranged = cells.arranged(levels), cells.arranged(weights)
-        reaches = cells.reaches(arranged[0])
+        levels, weights = cells.arranged(levels), cells.arranged(weights)
+        reaches = cells.reaches(levels)
 
         def part(points: Floats) -> Floats:
-            return cells.savings(points, cells.near(points, reaches), *arranged)
+            savings = np.zeros(len(points))
+            for places, near, distances in cells.distances(points, reaches):
+                saved = levels.take(near, axis=0)
+                saved -= np.minimum(distances, saved, out=distances)
+                sums = np.vecdot(saved, weights.take(near, axis=0))
+                savings += np.bincount(places, sums, len(points))
+            return savings
 
         return gathered(map_chunks(part, self.site_points[sites], cells.batch, "Distances", 2))
 
@@ -65,10 +71,15 @@ class Nearby(Points):
         if not self._are_local(sites, below, 0.25):
             return super().pairs(sites, below)
         cells = self.cells
-        reaches = cells.reaches(arranged := cells.arranged(below))
+        reaches = cells.reaches(below := cells.arranged(below))
 
         def part(points: Floats) -> Pairs:
-            return cells.pairs(points, cells.near(points, reaches), arranged)
+            parts = []
+            for places, near, distances in cells.distances(points, reaches):
+                kept = distances < below.take(near, axis=0)
+                at, rows = np.flatnonzero(kept), places.repeat(np.count_nonzero(kept, axis=1))
+                parts.append((rows, cells.members.take(near, axis=0).take(at), distances.take(at)))
+            return joined(parts)
 
         parts = map_chunks(part, self.site_points[sites], cells.batch, per_task=2)
         return joined(parts, cells.batch)
@@ -123,9 +134,9 @@ class Cells:
         """Return which cells each site is within reach of."""
         return self.lines(sites, self._centres) < reaches
 
-    def _distances(self, sites: Floats, near: Any) -> Iterator[tuple[Indices, Indices, Floats]]:
+    def distances(self, sites: Floats, reaches: Floats) -> Iterator[Pairs]:
         """Yield some sites' places, a cell that each is near, and its distances to the members."""
-        places, cells = np.divmod(np.flatnonzero(near), len(self.members))
+        places, cells = np.divmod(np.flatnonzero(self.near(sites, reaches)), len(self.members))
         for some in chunks(len(cells), CHUNK // 4 // self.members.shape[1]):
             starts, ends = sites[places[some]], self._axes.take(cells[some], axis=1)
             # Only a metric of someone's own looks at the points again.
@@ -137,25 +148,6 @@ class Cells:
             if self._metric is not None:
                 sums = self._metric.distances(sums, starts[:, None], np.moveaxis(ends, 0, -1))
             yield places[some], cells[some], sums
-
-    def savings(self, sites: Floats, near: Any, levels: Floats, weights: Floats) -> Floats:
-        """Return what each site saves the cells that it is near, by arranged levels and weights."""
-        savings = np.zeros(len(sites))
-        for places, cells, distances in self._distances(sites, near):
-            saved = levels.take(cells, axis=0)
-            saved -= np.minimum(distances, saved, out=distances)
-            sums = np.vecdot(saved, weights.take(cells, axis=0))
-            savings += np.bincount(places, sums, len(sites))
-        return savings
-
-    def pairs(self, sites: Floats, near: Any, below: Floats) -> Pairs:
-        """Return the pairs that are nearer than their client's arranged entry of `below`."""
-        parts = []
-        for places, cells, distances in self._distances(sites, near):
-            kept = distances < below.take(cells, axis=0)
-            at, rows = np.flatnonzero(kept), places.repeat(np.count_nonzero(kept, axis=1))
-            parts.append((rows, self.members.take(cells, axis=0).take(at), distances.take(at)))
-        return joined(parts)
 
 
 def _leaves(points: Floats, size: int) -> Iterator[Indices]:
@@ -171,30 +163,7 @@ def _leaves(points: Floats, size: int) -> Iterator[Indices]:
 
 
 class CellScreen:
-    """Rough overestimates of savings, and `tight` ones for sites that may lead or are in doubt."""
-
-    def __init__(self, cells: Cells, sites: Floats, weights: Floats, tight: Screen) -> None:
-        self._sites, self._levels, self._leading = sites, np.zeros(0), 0.0
-        self._bounds, self._tight = _CellBounds(cells, weights), tight
-
-    def __call__(self, levels: Floats, sites: Indices) -> Floats:
-        bounds, points = self._bounds, self._sites[sites]
-        if not np.array_equal(levels, self._levels):
-            self._levels, self._leading = levels.copy(), 0.0
-            bounds.take(levels)
-        parts = map_chunks(bounds.rough, points, bounds.cells.batch, per_task=1)
-        savings, allowances = np.concatenate(parts).T
-        if savings.max() > 1.2 * self._leading:
-            self._leading = max(self._leading, self._tight(levels, sites[[savings.argmax()]])[0])
-        again = np.flatnonzero((savings > self._leading) | (allowances > 0.6 * savings))
-        if len(again):
-            savings[again] = self._tight(levels, sites[again])
-            self._leading = max(self._leading, savings[again].max())
-        return np.asarray(savings)
-
-
-class _CellBounds:
-    """Upper bounds on savings, from one number or two for each cell.
+    """Rough overestimates of savings, and `tight` ones for sites that may lead or are in doubt.
 
     A line is convex, so a client saves at most a + e. Here a is what a client with the cell's mean
     level would save at its centre of weight, and e has a mean of 0. If e is within R of 0, and half
@@ -202,7 +171,8 @@ class _CellBounds:
     max(a, 0) beyond R. So it is at most max(a, 0) + h max(1 - |a| / R, 0).
     """
 
-    def __init__(self, cells: Cells, weights: Floats) -> None:
+    def __init__(self, cells: Cells, sites: Floats, weights: Floats, tight: Screen) -> None:
+        self._sites, self._tight, self._levels = sites, tight, np.zeros(0)
         self.cells, self._weights = cells, cells.arranged(weights)
         self._masses = self._weights.sum(axis=1)
         self._shares = self._weights / np.where(self._masses > 0, self._masses, 1.0)[:, None]
@@ -214,20 +184,34 @@ class _CellBounds:
         self._centre_error = self._slack * float(np.abs(cells.points).sum(axis=-1).max())
         self._by_place = self._spread(self._offsets, self._centre_error)
 
+    def __call__(self, levels: Floats, sites: Indices) -> Floats:
+        if not np.array_equal(levels, self._levels):
+            self._take(levels)
+        parts = map_chunks(self._rough, self._sites[sites], self.cells.batch, per_task=1)
+        savings, allowances = np.concatenate(parts).T
+        if savings.max() > 1.2 * self._leading:
+            self._leading = max(self._leading, self._tight(levels, sites[[savings.argmax()]])[0])
+        again = np.flatnonzero((savings > self._leading) | (allowances > 0.6 * savings))
+        if len(again):
+            savings[again] = self._tight(levels, sites[again])
+            self._leading = max(self._leading, savings[again].max())
+        return np.asarray(savings)
+
     def _spread(self, sizes: Floats, error: Floats | float) -> tuple[Floats, Floats]:
         """Return R and h for each cell, from the sizes of its clients' deviations."""
         widest = (sizes * (self._shares > 0)).max(axis=1)
         return widest + error + 1e-300, np.vecdot(sizes, self._shares) / 2 + error
 
-    def take(self, levels: Floats) -> None:
+    def _take(self, levels: Floats) -> None:
         """Prepare for these levels. They are raised by what round-off could take off a term."""
+        self._levels, self._leading = levels.copy(), 0.0
         raised = self.cells.arranged(levels * (1 + self._slack))
         own = (self.cells.factor or 0.0) * self._offsets**2
         net, error = raised - own, 2 * self._slack * (raised + own).max(axis=1)
         means = np.vecdot(net, self._shares)
         self._means, self._by_level = means + error, self._spread(abs(net - means[:, None]), error)
 
-    def rough(self, sites: Floats) -> Floats:
+    def _rough(self, sites: Floats) -> Floats:
         """Return for each site an upper bound, and the part of it that is the allowance for e."""
         lines, factor = self.cells.lines(sites, self._centres), self.cells.factor
         # How fast the distance changes with a client's place.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from stringbound.clock import report_progress
@@ -16,13 +17,10 @@ _GROUPS, _VISITS = 50, 3e6
 _NOISE = (0.25, 0.04)
 
 
-def shares_of(groups: Indices, weights: Floats) -> Floats:
-    """Return each client's share of its group's weight. Without any weight, they are equal."""
+def means_of(groups: Indices, weights: Floats, rows: Floats) -> Floats:
+    """Return each group's weighted mean row. In a group without weight, all count equally."""
     weights = np.where(np.bincount(groups, weights)[groups] > 0, weights, 1.0)
-    return np.asarray(weights / np.bincount(groups, weights)[groups])
-
-
-def means_of(groups: Indices, shares: Floats, rows: Floats) -> Floats:
+    shares = weights / np.bincount(groups, weights)[groups]
     return np.column_stack([np.bincount(groups, shares * column) for column in rows.T])
 
 
@@ -33,11 +31,10 @@ def grouped(points: Floats, weights: Floats, levels: Floats, many: int) -> Indic
     """
     groups, count = np.zeros(len(points), np.intp), 1
     while count < many:
-        shares = shares_of(groups, weights)
-        offsets = points - means_of(groups, shares, points)[groups]
-        spreads = means_of(groups, shares, offsets**2)
+        offsets = points - means_of(groups, weights, points)[groups]
+        spreads = means_of(groups, weights, offsets**2)
         error = spreads.sum(axis=1) * np.bincount(groups, weights / (weights.max() or 1.0))
-        error /= np.bincount(groups, shares * levels) + 1e-100
+        error /= means_of(groups, weights, levels[:, None])[:, 0] + 1e-100
         halved = np.zeros(count, bool)
         halved[np.argsort(-error, kind="stable")[: min(count // 3 + 1, many - count)]] = True
         beyond = offsets[np.arange(len(points)), spreads.argmax(axis=1)[groups]] > 0
@@ -47,6 +44,7 @@ def grouped(points: Floats, weights: Floats, levels: Floats, many: int) -> Indic
     return groups
 
 
+@attrs.frozen(eq=False)
 class LocationAllocation:
     """Cooper's (1964) alternating heuristic, with noise that dies down as in annealing.
 
@@ -54,11 +52,11 @@ class LocationAllocation:
     counts for a site only within its entry of `reaches`, by the given norm.
     """
 
-    def __init__(
-        self, clients: Floats, weights: Floats, reaches: Floats, norm: Any, squared: bool
-    ) -> None:
-        self._clients, self._weights, self._reaches = clients, weights, reaches
-        self._norm, self._squared = norm, squared
+    _clients: Floats
+    _weights: Floats
+    _reaches: Floats
+    _norm: int
+    _squared: bool
 
     def run(self, sites: Floats) -> Floats:
         coarse, random = self._aggregated(sites), np.random.default_rng(0)
@@ -77,7 +75,7 @@ class LocationAllocation:
         levels = np.ones_like(lines) if self._squared else lines
         groups = grouped(self._clients, self._weights, levels, _GROUPS * max(len(sites), 20))
         rows = np.column_stack([self._reaches, self._clients])
-        means = means_of(groups, shares_of(groups, self._weights), rows)
+        means = means_of(groups, self._weights, rows)
         weights = np.bincount(groups, self._weights).astype(float)
         return LocationAllocation(means[:, 1:], weights, means[:, 0], self._norm, self._squared)
 

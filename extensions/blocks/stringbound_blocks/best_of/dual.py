@@ -12,7 +12,7 @@ import numpy as np
 
 from stringbound.numerics import Floats, Indices, String
 from stringbound_blocks.arrays import CHUNK, chunks
-from stringbound_blocks.best_of.clustering import grouped, means_of, shares_of
+from stringbound_blocks.best_of.clustering import grouped, means_of
 from stringbound_blocks.best_of.distances import Sparse
 from stringbound_blocks.best_of.model import Model
 from stringbound_blocks.best_of.nearby import Nearby
@@ -136,12 +136,11 @@ class AggregatedDual(Relaxation):
         # Few picks can afford more groups each. Very many get fewer, to keep their pairs in memory.
         picks = int(max(min(len(string), (1000 * len(string)) ** 0.5), 10))
         self._groups, self._of_site = _groups(points, model.weights, levels[1], picks)
-        shares = shares_of(self._groups, model.weights)
         self._weights = np.bincount(self._groups, model.weights)
-        self._costs, first, second = means_of(self._groups, shares, np.vstack([base, levels]).T).T
-        even = shares_of(self._of_site, np.ones(points.sites))
-        sites = means_of(self._of_site, even, points.site_points)
-        centres = means_of(self._groups, shares, points.client_points)
+        rows = np.vstack([base, levels]).T
+        self._costs, first, second = means_of(self._groups, model.weights, rows).T
+        sites = means_of(self._of_site, np.ones(points.sites), points.site_points)
+        centres = means_of(self._groups, model.weights, points.client_points)
         start, squared = (first + second) / 2, bool(points.metric and points.metric.squared)
         self._caps = np.minimum(np.maximum(second, start * (2.2 if squared else 1.5)), self._costs)
         pairs = Nearby(sites, centres, points.metric, model.sizes).within(self._caps)

@@ -3,7 +3,6 @@
 The costs are linear, so they only come off each symbol's weight in a cut (Erlenkotter, 1978).
 """
 
-import copy
 import math
 from typing import Any
 
@@ -16,14 +15,12 @@ from stringbound.hookspecs import hookimpl
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, String
 from stringbound.result import Result
-from stringbound_blocks.best_of.blocks import BestOf
+from stringbound_blocks.best_of.blocks import BestOf, per_label
 from stringbound_blocks.best_of.model import penalty_above, refusal
-from stringbound_blocks.best_of.points import Points
 from stringbound_blocks.block import Block
-from stringbound_blocks.capacity.block import Capacitated, per_label
+from stringbound_blocks.capacity.block import Capacitated
 from stringbound_blocks.linear import Linear
 from stringbound_blocks.sums import Sum, SumGains, SumRelaxation
-from stringbound_blocks.worst_distance import lacks_routes
 from stringbound_solvers import Gains, Relaxation
 
 
@@ -98,17 +95,16 @@ class _ServingAll(Charged):
     """Penalties for unserved clients, which are so high that no saving on sites pays for one."""
 
     def __init__(self, block: BestOf, costs: Floats, rate: float) -> None:
-        model, self._served = block._model, copy.copy(block)
+        model = block._model
         furthest, weight = min(model.furthest, model.distances.largest()), model.weights.sum() or 1
-        is_complete = isinstance(model.distances, Points) or not lacks_routes(model.distances)
-        if is_complete and model.furthest == math.inf:
+        if model.furthest == math.inf and not model.distances.lacks_routes():
             # Any one site serves all, so the penalties need only outweigh the dearest.
             self._dearest = rate * weight * furthest + costs.max()
             levels = np.full(len(model.weights), penalty_above(self._dearest / rate / weight))
         else:
             self._dearest = rate * weight * furthest + costs.sum()
             levels = np.ceil(model.penalties(self._dearest / rate))
-        self._served._model = attrs.evolve(model, unserved=levels, furthest=furthest)
+        self._served = block._with(unserved=levels, furthest=furthest)
         self._served._serves_all = self._served._has_big_m = False  # The rule is kept here.
         super().__init__(self._served, costs, rate)
 

@@ -10,7 +10,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, Self
 
-import attrs
 import numpy as np
 
 from stringbound.clock import report_progress
@@ -21,7 +20,6 @@ from stringbound.numerics import Floats, Indices, Mask, sum_error
 from stringbound.result import Result
 from stringbound_blocks.arrays import CHUNK, chunks, gathered, map_chunks
 from stringbound_blocks.best_of.blocks import BestOf, OnSites
-from stringbound_blocks.best_of.distances import Distances
 from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_constraints import sums_by, top
 from stringbound_solvers import Gains, Program, Solution, Task, solver_name, solves
@@ -67,11 +65,10 @@ class WorstDistance(OnSites):
         model = block._model
         #: Where some pairs have no route and no `unserved` is given: the longest route.
         self._longest: float | None = None
-        if block._serves_all and lacks_routes(model.distances):
+        if block._serves_all and model.distances.lacks_routes():
             self._longest = model.distances.largest()
             penalties = np.full(len(model.weights), penalty_above(self._longest))
-            self._block = block = copy.copy(block)
-            block._model = attrs.evolve(model, unserved=penalties)
+            self._block = block = block._with(unserved=penalties)
         self._model, self._counted = block._model, np.flatnonzero(block._model.weights > 0)
         self._unserved = self._model.unserved[self._counted]
         self._top = float(self._unserved.max(initial=0.0))
@@ -115,11 +112,7 @@ class WorstDistance(OnSites):
             return None
         if result.target and result.target.reached and not result.best.string + result.fixed:
             raise StringboundError(f"No route is longer than {number(longest)}. Aim for that.")
-
-        def missed(string: tuple[Any, ...]) -> int:
-            return int(np.count_nonzero(self._levels(self._indices(string)) > longest))
-
-        return refusal(result, missed, longest, "by some route")
+        return refusal(result, self._block._missed, longest, "by some route")
 
     @hookimpl
     def properties(self) -> list[Property]:
@@ -176,11 +169,6 @@ class WorstDistance(OnSites):
             solver=bounds.solver,
             interrupted=interrupted,
         )
-
-
-def lacks_routes(distances: Distances) -> bool:
-    rows = (distances.row(site)[1] for site in range(distances.sites))
-    return any(np.count_nonzero(row < np.inf) < distances.clients for row in rows)
 
 
 class _WorstGains(Gains):

@@ -44,6 +44,12 @@ class _Served(Block):
         _Served.__init__(block, rows, model)
         return block
 
+    def _with(self, **changes: Any) -> Self:
+        """Return a twin with these changes to its model."""
+        twin = copy.copy(self)
+        twin._model = attrs.evolve(self._model, **changes)
+        return twin
+
     def value(self, indices: Indices) -> float:
         return self._model.saving(self._model.levels(np.asarray(indices).tolist()))
 
@@ -62,9 +68,7 @@ class _Served(Block):
 
     def reweighted(self, weights: Any) -> Self:
         """Return the same block with other weights for its columns. The two share one matrix."""
-        twin, rows = copy.copy(self), Rows(self.symbols, None, self._columns)
-        twin._model = attrs.evolve(self._model, weights=rows.per_column(weights, "weights"))
-        return twin
+        return self._with(weights=per_label(self._columns, weights, "weights"))
 
     def assign(self, indices: Indices) -> tuple[Indices, Floats]:
         """Assign each column to the best of the symbols at these indices.
@@ -219,9 +223,10 @@ class BestOf(_Served):
         """Restore huge distances, since another block may outweigh the penalties in their place."""
         if not self._has_big_m:
             return self
-        twin, model = copy.copy(self), self._model
+        model = self._model
         huge = np.full(len(model.weights), model.distances.largest())
-        twin._model, twin._has_big_m = attrs.evolve(model, unserved=huge, furthest=math.inf), False
+        twin = self._with(unserved=huge, furthest=math.inf)
+        twin._has_big_m = False
         return twin - twin._model.saving(model.unserved)
 
     def _missed(self, string: tuple[Any, ...]) -> int:
@@ -334,6 +339,10 @@ class Coverage(_Served):
     def _within(cls, rows: Rows, distances: Distances, radius: Any, weights: Any) -> Self:
         sets = distances.covering(_checked(radius, "radius"))
         return cls._on(rows, _cover(rows, sets, weights))
+
+
+def per_label(labels: Any, given: Any, name: str) -> Floats:
+    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name)
 
 
 def _checked(distance: Any, name: str) -> float:

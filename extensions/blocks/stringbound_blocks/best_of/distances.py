@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import attrs
@@ -129,10 +129,16 @@ class Distances(abc.ABC):
         sites, block = np.arange(self.sites), self.block
         return max(map_chunks(lambda some: _largest(block(some)), sites, self._chunk, "Distances"))
 
+    def _blocks(self) -> Iterator[Floats]:
+        sites = np.arange(self.sites)
+        return (self.block(sites[some]) for some in chunks(self.sites, self._chunk))
+
     def are_whole(self) -> bool:
         """Return whether every distance is known to be a whole number."""
-        sites = np.arange(self.sites)
-        return all(is_whole(self.block(sites[some])) for some in chunks(self.sites, self._chunk))
+        return all(map(is_whole, self._blocks()))
+
+    def lacks_routes(self) -> bool:
+        return any(block.max() == np.inf for block in self._blocks())
 
     @property
     def roundings(self) -> int:

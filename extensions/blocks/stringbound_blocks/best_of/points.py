@@ -103,6 +103,9 @@ class Computed(Full):
         self._rows[site] = row
         return slice(None), row
 
+    def lacks_routes(self) -> bool:
+        return False
+
 
 class Points(Computed):
     """Points in arrays. A metric of None is the Manhattan distance."""

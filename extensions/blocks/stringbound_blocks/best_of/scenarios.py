@@ -5,7 +5,6 @@ Any mix of them is one such block, so one multiplier for each client serves them
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Callable
 from typing import Any
@@ -47,10 +46,10 @@ class Scenarios:
                     continue
                 if places is not None or type(part) not in (BestOf, Coverage):
                     return None
-                twin: Any = copy.copy(part)
-                if not _have_one_matrix(model := model or twin._model, twin._model):
+                assert isinstance(part, BestOf | Coverage)
+                if not _have_one_matrix(model := model or part._model, part._model):
                     return None
-                twin._model = attrs.evolve(twin._model, distances=model.distances)
+                twin = part._with(distances=model.distances)
                 block, row = factor * twin + block, row + factor * twin._model.weights
             terms.append(Term(1.0, block, None) if np.ndim(row) else outer)
             rows.append(row)

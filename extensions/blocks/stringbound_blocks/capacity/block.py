@@ -16,13 +16,12 @@ from stringbound.kit.text import count, number
 from stringbound.numerics import Floats, Indices, String
 from stringbound.result import Result
 from stringbound_blocks.arrays import chunks
-from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites
+from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites, per_label
 from stringbound_blocks.best_of.distances import BySite, Distances, Full
 from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_blocks.capacity.dual import KnapsackDual, solve, solve_knapsacks
 from stringbound_blocks.capacity.instance import Instance, Transport, usable_room
 from stringbound_blocks.capacity.packing import pack
-from stringbound_blocks.rows import Rows
 from stringbound_solvers import Gains, Relaxation, Solution, Surrogate, Task, solves
 
 #: The most pairs of a site and a client: in all, and to hold as a matrix.
@@ -179,10 +178,6 @@ class Capacitated(OnSites):
         others = np.delete(np.arange(len(self.symbols)), self._indices(result.fixed + barred))
         proof = _shortfall(instance, self._indices(result.fixed), others, result.horizon)
         return refusal(result, missed, instance.dearest, rule, proof)
-
-
-def per_label(labels: Any, given: Any, name: str) -> Floats:
-    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name)
 
 
 def _held(distances: Distances) -> Distances:

@@ -162,9 +162,7 @@ class CoverageGains(Gains):
             self.roundings = 0  # Whole numbers add up exactly.
         # For each element, once swaps ask: how many sets cover it, and the sum of their indices.
         self._counts: tuple[Indices, Indices] | None = None
-        # The sets that swaps last asked about, and their pairs.
-        self._asked = (np.arange(0),) * 3
-        # The string that they last asked about, with its slots and losses.
+        # The string that swaps last asked about, with its slots and losses.
         self._slots: tuple[Indices, Indices, Floats] | None = None
 
     def gains(self, indices: Indices) -> Floats:
@@ -206,10 +204,7 @@ class CoverageGains(Gains):
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         """Return what a set adds, less what only the leaving one covers, plus their overlap."""
         size, many = len(string), len(indices)
-        if not np.array_equal(indices, self._asked[0]):
-            rows, near, _ = self._sets.all_pairs(indices)
-            self._asked = indices.copy(), rows, near
-        _, rows, near = self._asked
+        rows, near, _ = self._sets.all_pairs(indices)
         if self._slots is None or not np.array_equal(string, self._slots[0]):
             self._slots = string.copy(), *self._slots_for(string)
         _, slots, losses = self._slots

@@ -27,20 +27,16 @@ def chunks(total: int, size: int, label: str = "") -> Iterator[slice]:
 def map_chunks(
     work: Callable[[Any], _Result], items: Any, size: int, label: str = "", per_task: int = 4
 ) -> list[_Result]:
-    """Return `work` of each chunk of the items, in order. Threads take `per_task` chunks each."""
+    """Return `work` of one or more chunks of the items, in order. Threads take `per_task` each."""
     size = max(size, 1)
     if len(items) <= size:
-        return [work(items)] if len(items) else []
+        return [work(items)]
 
     def several(span: slice) -> list[_Result]:
         return [work(items[span][some]) for some in chunks(len(items[span]), size)]
 
     tasks = chunks(len(items), per_task * size, label)
     return [part for parts in in_parallel(several, tasks) for part in parts]
-
-
-def gathered(parts: list[Floats]) -> Floats:
-    return np.concatenate(parts) if parts else np.zeros(0)
 
 
 def is_whole(numbers: Floats) -> bool:

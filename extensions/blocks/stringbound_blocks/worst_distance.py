@@ -18,7 +18,7 @@ from stringbound.hookspecs import Property, hookimpl
 from stringbound.kit.text import number, number_down
 from stringbound.numerics import Floats, Indices, Mask, sum_error
 from stringbound.result import Result
-from stringbound_blocks.arrays import CHUNK, chunks, gathered, map_chunks
+from stringbound_blocks.arrays import CHUNK, chunks, map_chunks
 from stringbound_blocks.best_of.blocks import BestOf, OnSites
 from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_constraints import sums_by, top
@@ -206,7 +206,7 @@ class _WorstGains(Gains):
             def part(sites: Indices) -> Floats:
                 return np.asarray(rate(np.minimum(self._table[sites], levels)))
 
-            found[helps] = gathered(map_chunks(part, indices[helps], CHUNK // len(levels)))
+            found[helps] = np.concatenate(map_chunks(part, indices[helps], CHUNK // len(levels)))
         return found
 
 

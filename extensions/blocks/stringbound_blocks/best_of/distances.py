@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices
-from stringbound_blocks.arrays import CHUNK, chunks, gathered, is_whole, map_chunks, row_sums
+from stringbound_blocks.arrays import CHUNK, chunks, is_whole, map_chunks, row_sums
 from stringbound_constraints import spans, sums_by
 
 #: Each pair's place among the sites that were asked about, its client, and its distance.
@@ -108,7 +108,7 @@ class Distances(abc.ABC):
             np.subtract(levels, block, out=block)
             return np.asarray(np.maximum(block, 0.0, out=block) @ weights)
 
-        return gathered(map_chunks(part, sites, CHUNK // self.clients, "Distances"))
+        return np.concatenate(map_chunks(part, sites, CHUNK // self.clients, "Distances"))
 
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         """Return these sites' pairs that are nearer than their client's `below`, site by site."""
@@ -277,11 +277,8 @@ class Sparse(Distances):
         return np.asarray(np.add.reduceat(values.take(self.near.take(entries)), starts[:-1]))
 
     def lower(self, levels: Floats, sites: Sequence[int]) -> None:
-        entries = self._entries(np.array(sites, dtype=np.intp))[1]
-        if self.distances is None:
-            levels.put(self.near[entries], 0.0)
-        else:
-            np.minimum.at(levels, self.near[entries], self.distances[entries])
+        _, near, distances = self.all_pairs(np.array(sites, np.intp))
+        np.minimum.at(levels, near, distances)
 
     def all_savings(self, levels: Floats, weights: Floats) -> Floats:
         if self.distances is None:
@@ -299,7 +296,7 @@ class Sparse(Distances):
             return row_sums(saved, starts)
 
         size = CHUNK * self.sites // (len(self.near) + 1)
-        savings = gathered(map_chunks(part, range(self.sites), size))
+        savings = np.concatenate(map_chunks(part, range(self.sites), size))
         return savings * weights[0] if is_even else savings
 
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
@@ -403,17 +400,16 @@ class RunningSavings:
         # A chunk is summed in the matrix's precision, and the chunks in double precision.
         self._error = (self._rows + 4) * float(np.finfo(matrix.dtype).eps)
         self._error += (len(matrix) // self._rows + 2) * float(np.finfo(float).eps)
-        self._savings, self._levels = np.zeros(matrix.shape[1]), np.zeros(len(matrix), matrix.dtype)
-        self._fresh = False
+        self._savings, self._levels = np.zeros(matrix.shape[1]), np.full(len(matrix), -np.inf)
 
     def __call__(self, levels: NDArray[Any], sites: Indices) -> Floats:
         changed = (levels != self._levels).nonzero()[0]
-        if not self._fresh or 2 * len(changed) > len(levels) or (levels > self._levels).any():
+        if 2 * len(changed) > len(levels) or (levels > self._levels).any():
             # Starting over is no slower, and sheds the allowance for earlier round-off.
             self._savings = self._sum(np.arange(len(levels)), levels, None) * (1 + self._error)
         elif len(changed):
             self._savings -= self._sum(changed, self._levels, levels) * (1 - self._error)
-        self._levels, self._fresh = levels.copy(), True
+        self._levels = levels.copy()
         return self._savings[sites]
 
     def _sum(self, clients: Indices, high: NDArray[Any], low: NDArray[Any] | None) -> Floats:

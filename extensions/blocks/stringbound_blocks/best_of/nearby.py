@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from stringbound.numerics import EPSILON, Floats, Indices
-from stringbound_blocks.arrays import CHUNK, chunks, gathered, map_chunks
+from stringbound_blocks.arrays import CHUNK, chunks, map_chunks
 from stringbound_blocks.best_of.distances import Pairs, Screen, joined
 from stringbound_blocks.best_of.points import Metric, Points, Straight
 
@@ -65,7 +65,9 @@ class Nearby(Points):
                 savings += np.bincount(places, sums, len(points))
             return savings
 
-        return gathered(map_chunks(part, self.site_points[sites], cells.batch, "Distances", 2))
+        return np.concatenate(
+            map_chunks(part, self.site_points[sites], cells.batch, "Distances", 2)
+        )
 
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         if not self._are_local(sites, below, 0.25):

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stringbound.numerics import Floats, Indices
-from stringbound_blocks.arrays import CHUNK, chunks, gathered, is_whole, map_chunks
+from stringbound_blocks.arrays import CHUNK, chunks, is_whole, map_chunks
 from stringbound_blocks.best_of.distances import (
     Full,
     Pairs,
@@ -300,7 +300,7 @@ class Floors:
                     block = self._left[some] @ fused
                 return np.asarray(np.maximum(block, self._zeros, out=block) @ shares, float)
 
-            return gathered(map_chunks(part, sites, self.rows, "Distances")) * unit
+            return np.concatenate(map_chunks(part, sites, self.rows, "Distances")) * unit
 
         return screen
 

@@ -116,7 +116,7 @@ class NearbyGains(NearestSiteGains):
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         rate = functools.partial(super().swap_gains, string)
-        return np.hstack(map_chunks(rate, indices, _SWAPPED, per_task=1) or [rate(indices)])
+        return np.hstack(map_chunks(rate, indices, _SWAPPED, per_task=1))
 
     def regrouped(self, string: Indices, indices: Indices) -> Indices | None:
         """Return the sites nearest to where location-allocation takes those of the string."""

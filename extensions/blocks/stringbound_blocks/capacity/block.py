@@ -234,13 +234,15 @@ class SplitSurrogate(Surrogate):
         self.monotone = not instance.opening_costs.any()
         #: The open sites, each with its latest dual.
         self._duals: dict[int, float] = {}
+        #: The dual at which each site that was last asked about would be full.
+        self._hints: dict[int, float] = {}
         self._solved: Transport | None = None
-        #: How many pairs gained in the latest knapsacks.
+        #: How many pairs gained when that was asked.
         self._pairs = 0
 
     def push(self, index: int) -> None:
-        self._duals[index] = float(np.median([*self._duals.values()] or [0.0]))
-        self._solved = None
+        usual = float(np.median([*self._duals.values()] or [0.0]))
+        self._duals[index], self._solved = self._hints.get(index, usual), None
 
     def remove(self, index: int) -> bool:
         del self._duals[index]
@@ -306,6 +308,7 @@ class SplitSurrogate(Surrogate):
         sampled = np.where(np.arange(len(multipliers)) % step, 0.0, multipliers)
         filled = solve_knapsacks(self._instance, indices, sampled, 1 / step)
         self._pairs = len(filled.rows)
+        self._hints = dict(zip(indices.tolist(), filled.duals.tolist(), strict=True))
         return filled.values * step - self._instance.opening_costs[indices]
 
     def optimistic_swap_gains(self, leaving: int, indices: Indices) -> Floats:

@@ -124,7 +124,7 @@ class _ChargedWithinCapacities(Capacitated):
         forfeits, dearest = rate * old.forfeits, old.dearest
         if dearest is not None:
             dearest = rate * dearest + math.fsum(costs)
-            forfeits = penalty_above(dearest) * (old.forfeits > 0)
+            forfeits = np.where(old.forfeits > 0, penalty_above(dearest), 0.0)
         self._instance = attrs.evolve(
             old, weights=rate * old.weights, opening_costs=costs, forfeits=forfeits, dearest=dearest
         )

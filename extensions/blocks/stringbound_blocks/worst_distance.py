@@ -56,6 +56,8 @@ class WorstDistance(OnSites):
         have a route to a chosen symbol, and a run that finds no such answer raises `NoAnswerError`.
     """
 
+    _block: BestOf
+
     def __init__(self, block: BestOf) -> None:
         if not (isinstance(block, BestOf) and block._has_costs):
             raise StringboundError("The worst distance needs a BestOf of distances or points.")
@@ -78,8 +80,8 @@ class WorstDistance(OnSites):
         """Each site's distance to each client that counts."""
         table = np.empty((len(self.symbols), len(self._counted)))
         for some in chunks(len(table), 16, "Distances"):
-            for site in range(len(table))[some]:
-                table[site] = self._model.levels([site])[self._counted]
+            distances = self._model.distances.block(np.arange(len(table))[some], self._counted)
+            table[some] = np.minimum(distances, self._unserved)
         return table
 
     @functools.cached_property
@@ -147,7 +149,7 @@ class WorstDistance(OnSites):
         bounds = _Bounds(self._table, self._levels(task.fixed), task, self._top - task.enough)
         covers, pairs, interrupted = _SetCovers(bounds), self._table.size, False
         try:
-            if not bounds.is_closed:
+            if bounds.lower < bounds.upper:
                 _bound_by_packing(bounds)
             _tabu_search(bounds, min(pairs // 20, 200 + 10 * task.length), _SWAP_WORK, 0)
             if pairs > _FEW_PAIRS:
@@ -238,12 +240,8 @@ class _Bounds:
         self.weights = np.ones(len(base))
 
     @property
-    def is_closed(self) -> bool:
-        return self.lower >= self.upper
-
-    @property
     def is_done(self) -> bool:
-        return self.is_closed or self.upper <= self.goal or 0 <= self.goal < self.lower
+        return self.lower >= self.upper or self.upper <= self.goal or 0 <= self.goal < self.lower
 
     @property
     def decisive_radius(self) -> float:

@@ -85,6 +85,8 @@ class Distances(abc.ABC):
     clients: int
     #: How many stale marginal gains lazy greedy should refresh together.
     batch: int
+    #: For each client, a lower bound on its distances.
+    _least: Floats | float = 0.0
     _sizes = USUAL
 
     @abc.abstractmethod
@@ -152,7 +154,7 @@ class Distances(abc.ABC):
 
     def nearest(self, start: Floats) -> Floats:
         """Return for each client a lower bound on its distances and on its entry of `start`."""
-        return np.zeros_like(start)
+        return np.asarray(np.minimum(self._least, start))
 
     def levels_beyond(self, radius: float, most_pairs: int) -> Floats:
         """Return a level for each client that the radius is below, whatever the round-off."""
@@ -160,7 +162,7 @@ class Distances(abc.ABC):
         if (pairs := self.count_below(levels)) > most_pairs:
             raise StringboundError(
                 f"About {pairs:,.0f} pairs of a site and a client are within reach, and the limit "
-                f"is {most_pairs:,}. Give fewer sites, or merge clients that are close."
+                f"is {most_pairs:,}. Give fewer sites or a shorter reach, or merge close clients."
             )
         return levels
 
@@ -215,9 +217,9 @@ class Sparse(Distances):
 
     def of_sites(self, sites: Indices) -> Sparse:
         """Return the pairs of these sites alone."""
-        rows, entries = self._entries(sites)
+        firsts = self._starts[sites]
+        entries, starts = spans(firsts, self._starts[sites + 1] - firsts)
         distances = None if self.distances is None else self.distances[entries]
-        starts = rows.searchsorted(np.arange(len(sites) + 1))
         return Sparse(starts, self.near[entries], distances, self.clients)
 
     def are_whole(self) -> bool:
@@ -238,14 +240,10 @@ class Sparse(Distances):
         near = self.near[entries].astype(np.intp, copy=False)
         return near, np.zeros(len(near)) if self.distances is None else self.distances[entries]
 
-    def _entries(self, sites: Indices) -> tuple[Indices, Indices]:
-        """Return each pair's place among these sites, and in our arrays."""
+    def all_pairs(self, sites: Indices) -> Pairs:
         firsts = self._starts[sites]
         lengths = self._starts[sites + 1] - firsts
-        return np.arange(len(sites)).repeat(lengths), spans(firsts, lengths)[0]
-
-    def all_pairs(self, sites: Indices) -> Pairs:
-        rows, entries = self._entries(sites)
+        rows, entries = np.arange(len(sites)).repeat(lengths), spans(firsts, lengths)[0]
         distances = np.zeros(len(rows)) if self.distances is None else self.distances[entries]
         return rows, self.near[entries].astype(np.intp, copy=False), distances
 
@@ -271,8 +269,8 @@ class Sparse(Distances):
         firsts = self._starts.take(sites)
         lengths = self._starts.take(sites + 1) - firsts
         if not lengths.all() or not len(sites):  # `reduceat` cannot make an empty sum.
-            rows, entries = self._entries(sites)
-            return sums_by(rows, values[self.near[entries]], len(sites))
+            rows, near, _ = self.all_pairs(sites)
+            return sums_by(rows, values[near], len(sites))
         entries, starts = spans(firsts, lengths)
         return np.asarray(np.add.reduceat(values.take(self.near.take(entries)), starts[:-1]))
 
@@ -348,9 +346,6 @@ class Dense(Full):
         parts = chunks(self.clients, CHUNK // self.sites)
         return max(_largest(self._matrix[some]) for some in parts)
 
-    def nearest(self, start: Floats) -> Floats:
-        return np.asarray(np.minimum(self._least, start))
-
     def screen(self, weights: Floats) -> Screen:
         return RunningSavings(self._matrix, weights)
 
@@ -368,9 +363,6 @@ class BySite(Full):
     def block(self, sites: Indices, clients: Indices | None = None) -> Floats:
         block = self._matrix[sites] if clients is None else self._matrix[sites[:, None], clients]
         return block if self._sign > 0 else np.negative(block, out=block)
-
-    def nearest(self, start: Floats) -> Floats:
-        return np.asarray(np.minimum(self._least, start))
 
 
 def in_matrix(matrix: Any, sign: int, sizes: Sizes = USUAL) -> Distances:

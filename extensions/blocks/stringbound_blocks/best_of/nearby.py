@@ -174,7 +174,7 @@ class CellScreen:
     """
 
     def __init__(self, cells: Cells, sites: Floats, weights: Floats, tight: Screen) -> None:
-        self._sites, self._tight, self._levels = sites, tight, np.zeros(0)
+        self._sites, self._tight, self._levels, self._leading = sites, tight, np.zeros(0), 0.0
         self.cells, self._weights = cells, cells.arranged(weights)
         self._masses = self._weights.sum(axis=1)
         self._shares = self._weights / np.where(self._masses > 0, self._masses, 1.0)[:, None]

@@ -97,3 +97,20 @@ def test_points_that_are_all_in_one_place_cost_nothing():
     model = Model(between(points, points, "euclidean", CELLED), np.ones(400), np.ones(400), CELLED)
     result = sb.run(on_model(BestOf, model), 2, bounds=["relaxation"])
     assert result.best.value == 400 <= result.certificate.upper
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_swaps_in_chunks_equal_those_of_the_matrix(seed):
+    model, matrix = drawn(seed, 150, 300)
+    state, string = on_model(BestOf, model).state(), [3, 70, 70, 140]
+    for site in (9, *string):
+        state.push(site)
+    state.remove(9)
+
+    def levels(sites):
+        return np.minimum(matrix[sites].min(axis=0), model.unserved)
+
+    without = [levels(string[:at] + string[at + 1 :]) for at in range(4)]
+    changes = [(levels(string) - np.minimum(rest, matrix)) @ model.weights for rest in without]
+    found = state.swap_gains(np.array(string), np.arange(150))
+    np.testing.assert_allclose(found, changes, atol=1e-12 * model.unserved @ model.weights)

@@ -142,3 +142,20 @@ def test_a_metric_below_the_straight_line_is_refused():
         sb.StringboundError, match=r"Short, from point 0 to client 1: .* at least 5"
     ):
         BestOf.from_points([[0, 0], [3, 4]], metric=Short())
+
+
+@pytest.mark.parametrize("axes", [1, 2, 5])
+def test_the_largest_manhattan_distance_lies_along_a_diagonal(axes):
+    sites, clients = np.random.default_rng(axes).lognormal(size=(2, 600, axes))
+    largest = between(sites, clients, "manhattan").largest()
+    assert largest == cdist(sites, clients, "cityblock").max()
+
+
+@pytest.mark.parametrize("many", [100, 600])
+def test_too_many_pairs_within_reach_are_refused(many):
+    points, sizes = np.zeros((many, 2)), Sizes(covering_pairs=999, priced_pairs=999)
+    apart = between(points, points, "euclidean", sizes)
+    block = Model(apart, np.ones(many), np.ones(many), sizes)
+    for ask in (lambda: apart.covering(1), lambda: block.within(1, serves_all=False)):
+        with pytest.raises(sb.StringboundError, match=f"About {many**2:,} pairs .* limit is 999"):
+            ask()

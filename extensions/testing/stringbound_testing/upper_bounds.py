@@ -132,7 +132,7 @@ def _some_cuts(subject: Subject) -> tuple[list[_Cut], float]:
             streams.append(_cuts(subject, family, fixed))
             grain = family.grain if fixed == subject.fixed else grain
     in_turn = itertools.chain.from_iterable(zip(*streams, strict=False))
-    return list(timed(in_turn, subject.seconds, "cuts")), grain
+    return sorted(timed(in_turn, subject.seconds, "cuts"), key=lambda cut: len(cut.head)), grain
 
 
 def relaxation(subject: Subject) -> Outcome:

@@ -93,9 +93,8 @@ def with_plain_errors(call: Callable[..., _T], *arguments: Any) -> _T:
     except StringboundError:
         raise
     except Exception as error:
-        raise StringboundError(
-            f"The workers failed: {one_line(error).removesuffix(':')}"
-        ) from error
+        cause = one_line(error).removesuffix(":")
+        raise StringboundError(f"The workers failed: {cause}") from error
 
 
 class RemoteObjective:

@@ -10,10 +10,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from numbers import Integral
 from typing import Any, TypeVar
 
-from stringbound.errors import StringboundError
+from stringbound.constraints import whole_number
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
@@ -40,9 +39,8 @@ def limit_threads(count: int | None) -> Iterator[None]:
     count
         The most threads. None changes nothing.
     """
-    if count is not None and not (isinstance(count, Integral) and count > 0):
-        raise StringboundError(f"The threads must be a whole number, 1 or more, not {count!r}.")
-    token = thread_limit.set(int(count) if count else thread_limit.get())
+    most = thread_limit.get() if count is None else whole_number(count, "The threads", 1)
+    token = thread_limit.set(most)
     try:
         yield
     finally:

@@ -58,10 +58,6 @@ class LinearRules(Rules):
     requirement: Callable[[Sequence[int]], str | None] | None = None
 
     @functools.cached_property
-    def allows_all(self) -> bool:
-        return bool(self.allowed.all())
-
-    @functools.cached_property
     def has_rows(self) -> bool:
         return bool(len(self.capacities))
 
@@ -258,7 +254,7 @@ class RelaxedSolution(NamedTuple):
 
 def best_sum(rules: LinearRules, weights: Floats, *, quickly: bool = False) -> RelaxedSolution:
     """Maximise `weights @ x` over the linear relaxation. `quickly` solves no linear program."""
-    if not rules.allows_all:
+    if not rules.allowed.all():
         weights = np.where(rules.allowed, weights, 0.0)
     if not len(rules.capacities):
         return matroid_greedy(rules, weights, None)

@@ -24,8 +24,6 @@ from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_constraints import sums_by, top
 from stringbound_solvers import Gains, Program, Solution, Task, solver_name, solves
 
-#: The distances between this many pairs take 200 MB.
-_MOST_PAIRS = 25_000_000
 #: The deterministic time of each method at normal effort, in microseconds.
 _SWAP_WORK, _DUAL_WORK, _PROGRAM_WORK = 3e6, 5e6, 5e6
 #: The most clients, pairs and nodes of one program at normal effort.
@@ -57,13 +55,15 @@ class WorstDistance(OnSites):
     """
 
     _block: BestOf
+    # The distances between this many pairs take 200 MB.
+    _question, _most_pairs = "the worst distance", 25_000_000
 
     def __init__(self, block: BestOf) -> None:
         if not (isinstance(block, BestOf) and block._has_costs):
             raise StringboundError("The worst distance needs a BestOf of distances or points.")
         if block._furthest is not None:
             raise StringboundError("The worst distance does not work with a furthest distance.")
-        super().__init__(block, _MOST_PAIRS, "the worst distance")
+        super().__init__(block)
         model = block._model
         #: Where some pairs have no route and no `unserved` is given: the longest route.
         self._longest: float | None = None
@@ -96,9 +96,6 @@ class WorstDistance(OnSites):
     def value(self, indices: Indices) -> float:
         return self._top - float(self._levels(indices).max(initial=0.0))
 
-    def assign(self, indices: Indices) -> tuple[Indices, Floats]:
-        return self._block.assign(indices)
-
     def _doubts(self, string: tuple[Any, ...]) -> list[str]:
         return self._block._doubts(string)
 
@@ -126,11 +123,6 @@ class WorstDistance(OnSites):
         """Return the properties that are known to fail, each with the reason."""
         why = "two sites may lower the worst distance where neither does alone"
         return dict.fromkeys((Property.SUBMODULAR, Property.INCREMENTS_BELOW_SINGLETONS), why)
-
-    @hookimpl
-    def unsupported(self) -> dict[str, str]:
-        """Return the questions that cannot be asked, each with the reason."""
-        return {"phases": "it does not work with the worst distance"}
 
     @hookimpl
     def gain_state(self) -> Gains:

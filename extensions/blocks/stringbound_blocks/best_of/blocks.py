@@ -412,13 +412,17 @@ def _in_columns_of(sites: Rows, clients: Rows) -> Any:
 class OnSites(abc.ABC):
     """A set function on the sites and clients of a block. It is no block: it is not submodular."""
 
-    def __init__(self, block: BestOf | Coverage, most_pairs: int, question: str) -> None:
+    #: Its name in messages, and the most pairs of a site and a client that it takes on.
+    _question: str
+    _most_pairs: int
+
+    def __init__(self, block: BestOf | Coverage) -> None:
         self._block, self.symbols = block, block.symbols
         distances = block._model.distances
-        if (pairs := distances.sites * distances.clients) > most_pairs:
+        if (pairs := distances.sites * distances.clients) > self._most_pairs:
             raise StringboundError(
                 f"{distances.sites:,} sites and {distances.clients:,} clients make {pairs:,} "
-                f"pairs, and the limit for {question} is {most_pairs:,}. "
+                f"pairs, and the limit for {self._question} is {self._most_pairs:,}. "
                 "Give fewer candidate sites, or merge clients that are close."
             )
 
@@ -426,9 +430,9 @@ class OnSites(abc.ABC):
     def value(self, indices: Indices) -> float:
         """Return the value of the sites at these indices."""
 
-    @abc.abstractmethod
     def assign(self, indices: Indices) -> tuple[Indices, Floats]:
         """Assign the clients to the sites at these indices, as `BestOf.assign` does."""
+        return self._block.assign(indices)
 
     def _indices(self, string: Sequence[Any]) -> Indices:
         return np.unique(self._block._indices(string))
@@ -447,6 +451,11 @@ class OnSites(abc.ABC):
     def constraints(self) -> list[Constraint]:
         """Return the rules that every answer must meet."""
         return [Distinct()]
+
+    @hookimpl
+    def unsupported(self) -> dict[str, str]:
+        """Return the questions that cannot be asked, each with the reason."""
+        return {"phases": f"it does not work with {self._question}"}
 
     @hookimpl
     def construction(self) -> str | None:

@@ -65,9 +65,8 @@ class Nearby(Points):
                 savings += np.bincount(places, sums, len(points))
             return savings
 
-        return np.concatenate(
-            map_chunks(part, self.site_points[sites], cells.batch, "Distances", 2)
-        )
+        parts = map_chunks(part, self.site_points[sites], cells.batch, "Distances", per_task=2)
+        return np.concatenate(parts)
 
     def pairs(self, sites: Indices, below: Floats) -> Pairs:
         if not self._are_local(sites, below, 0.25):

@@ -24,8 +24,8 @@ from stringbound_blocks.capacity.instance import Instance, Transport, usable_roo
 from stringbound_blocks.capacity.packing import pack
 from stringbound_solvers import Gains, Relaxation, Solution, Surrogate, Task, solves
 
-#: The most pairs of a site and a client: in all, and to hold as a matrix.
-_MOST_PAIRS, _HELD_PAIRS = 20_000_000, 5_000_000
+#: The most pairs of a site and a client to hold as a matrix.
+_HELD_PAIRS = 5_000_000
 #: How many numbers the assignments that are remembered may hold in all.
 _MEMORY = 5_000_000
 #: Beyond this many pairs with clients that would pay for any site, gains are judged from a sample.
@@ -50,10 +50,12 @@ class Capacitated(OnSites):
         Each column's load. By default, its weight.
     """
 
+    _question, _most_pairs = "capacities", 20_000_000
+
     def __init__(self, block: BestOf | Coverage, capacities: Any, loads: Any = None) -> None:
         if not (isinstance(block, Coverage) or (isinstance(block, BestOf) and block._has_costs)):
             raise StringboundError("Capacities need a Coverage or a BestOf of distances or points.")
-        super().__init__(block, _MOST_PAIRS, "capacities")
+        super().__init__(block)
         model = block._model
         loads = model.weights if loads is None else per_label(block._columns, loads, "loads")
         capacities = per_label(block.symbols, capacities, "capacities")
@@ -129,11 +131,6 @@ class Capacitated(OnSites):
     def objective_understates(self) -> bool:
         """Return True, since a better assignment to the same sites may exist."""
         return True
-
-    @hookimpl
-    def unsupported(self) -> dict[str, str]:
-        """Return the questions that cannot be asked, each with the reason."""
-        return {"phases": "it does not work with capacities"}
 
     @hookimpl
     def gain_state(self) -> Gains:

@@ -258,27 +258,21 @@ def _guess(name: str, xy: Floats, convention: Convention) -> tuple[str, list[str
 
 def _check_range(name: str, xy: Floats, crs: str, where: Callable[[Indices], str]) -> None:
     if is_geographic(crs):
-        wrong = np.flatnonzero((np.abs(xy[:, 1]) > 90) | (xy[:, 0] < -180) | (xy[:, 0] > 360))
-        if len(wrong) and fits_lonlat(xy[wrong, ::-1]):
-            raise StringboundError(
-                f"{where(wrong)}: latitude {xy[wrong[0], 1]:.9g} is beyond 90, so lon and lat look "
-                "swapped. Exchange them. Longitude is x and comes first."
-            )
-        if len(wrong):
-            raise StringboundError(
-                f"{where(wrong)}: {_pair(xy[wrong[0]])} is not lon/lat in degrees. "
-                "Correct it, or state the system that the layer is really in."
-            )
+        is_off = (np.abs(xy[:, 1]) > 90) | (xy[:, 0] < -180) | (xy[:, 0] > 360)
+        fault = "is not lon/lat in degrees. Correct it, or state the layer's real system"
+        if fits_lonlat(xy[is_off, ::-1]):
+            fault = "has a latitude beyond 90, so lon and lat look swapped. Exchange them"
     elif _like_degrees(xy, remoteness=20):
         raise StringboundError(
             f"{name}: its coordinates ({_ranges(xy)}) look like degrees, not {label(crs)}. "
             "If they are, state EPSG:4326 for it, or name its columns lon and lat."
         )
-    elif len(wrong := np.flatnonzero(~np.isfinite(to_lonlat(xy, crs)).all(axis=1))):
-        raise StringboundError(
-            f"{where(wrong)}: {_pair(xy[wrong[0]])} is not on the earth in "
-            f"{label(crs)}. Check the system, and that x comes first."
-        )
+    else:
+        is_off = ~np.asarray(np.isfinite(to_lonlat(xy, crs)).all(axis=1))
+        fault = f"is not on the earth in {label(crs)}. Check the system"
+    if len(wrong := np.flatnonzero(is_off)):
+        order = "Longitude is x and comes first."
+        raise StringboundError(f"{where(wrong)}: {_pair(xy[wrong[0]])} {fault}. {order}")
 
 
 def _check_area(name: str, xy: Floats, crs: str, where: Callable[[Indices], str]) -> list[str]:

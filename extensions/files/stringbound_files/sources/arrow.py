@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-import attrs
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices
 from stringbound_files.sources import Convention, Features, cells
-from stringbound_files.sources.cells import ArrayCells, Cells, Grid, ListCells, WideGrid
+from stringbound_files.sources.cells import ArrayCells, Grid, ListCells, WideGrid
 from stringbound_files.sources.files import check_shape, count_lines, reading
 
 
@@ -71,16 +70,13 @@ def _split_flat(data: bytes, delimiter: str, width: int) -> Any:
     return None if flat is None else pa.chunked_array([flat])
 
 
-@attrs.frozen(eq=False)
-class ArrowCells:
+class ArrowCells(ListCells):
     """A chunked array of texts."""
-
-    data: Any
 
     def values(self) -> Sequence[Any]:
         return list(self.data.to_pylist())
 
-    def take(self, rows: slice | Indices) -> Cells:
+    def take(self, rows: slice | Indices) -> ListCells:
         if isinstance(rows, slice):
             return ArrowCells(self.data[rows])
         # Converting an array, unlike wrapping its buffer, imports pandas where that is installed.
@@ -110,7 +106,7 @@ class ArrowCells:
         return None
 
 
-def _parquet_cells(column: Any) -> Cells:
+def _parquet_cells(column: Any) -> ListCells:
     kind = column.type
     if kind in (pa.string(), pa.large_string()) and not column.null_count:
         return ArrowCells(column)
@@ -133,7 +129,7 @@ def _to_numpy(chunks: list[Any], dtype: type[np.generic]) -> NDArray[Any]:
     return np.concatenate(arrays or [np.empty(0)], dtype=dtype, casting="unsafe")
 
 
-def read_parquet(name: str, data: bytes) -> tuple[dict[str, Cells], int, Features | None]:
+def read_parquet(name: str, data: bytes) -> tuple[dict[str, ListCells], int, Features | None]:
     """Return the columns by name, a data frame's index first, their length, and any geometry."""
     from pyarrow.parquet import ParquetFile
 
@@ -149,9 +145,9 @@ def read_parquet(name: str, data: bytes) -> tuple[dict[str, Cells], int, Feature
     return columns, rows, layer
 
 
-def _index_first(table: Any, pandas: Any) -> dict[str, Cells]:
+def _index_first(table: Any, pandas: Any) -> dict[str, ListCells]:
     """Return the columns, led by a data frame's index. pandas only describes one that counts."""
-    columns: dict[str, Cells] = {}
+    columns: dict[str, ListCells] = {}
     index = pandas.get("index_columns", [])
     for level in (level for level in index if isinstance(level, dict)):
         ids, header = range(level["start"], level["stop"], level["step"]), level["name"]

@@ -1,12 +1,12 @@
 """How cells are stored, and how one reads as text.
 
-The kinds of storage differ only in speed: a list, a NumPy array, or an Arrow array (in `arrow`).
+`ListCells` holds anything. A NumPy array, or an Arrow array (in `arrow`), does the same but faster.
 """
 
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 import attrs
 import numpy as np
@@ -18,22 +18,6 @@ from stringbound_files.formulas import unguard
 
 # Pasted text brings spaces that look ordinary or like nothing, and would split one id in two.
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
-
-
-class Cells(Protocol):
-    """A run of cells, usually one column."""
-
-    def values(self) -> Sequence[Any]: ...
-
-    def take(self, rows: slice | Indices) -> "Cells": ...
-
-    def blanks(self) -> NDArray[np.bool_]: ...
-
-    def factorize(self) -> tuple[list[Any], Indices]:
-        """Return the distinct values in order of appearance, and each row's index among them."""
-
-    def floats(self, mark: str | None) -> Floats | None:
-        """Return the numbers, if all are plain ones with no separator but this decimal mark."""
 
 
 def text_of(value: object) -> str:
@@ -84,25 +68,27 @@ def factorize(values: Sequence[Any]) -> tuple[list[Any], Indices]:
 
 @attrs.frozen(eq=False)
 class ListCells:
-    """Texts, or any Python values."""
+    """A run of cells, usually one column: texts, or any Python values."""
 
-    data: Sequence[Any]
+    data: Any
 
     def values(self) -> Sequence[Any]:
-        return self.data
+        return list(self.data)
 
-    def take(self, rows: slice | Indices) -> Cells:
+    def take(self, rows: slice | Indices) -> "ListCells":
         if isinstance(rows, slice):
             return ListCells(self.data[rows])
         return ListCells([self.data[row] for row in rows.tolist()])
 
     def blanks(self) -> NDArray[np.bool_]:
-        return np.array([not text for text in texts_of(self.data)], dtype=bool)
+        return np.array([not text for text in texts_of(self.values())], dtype=bool)
 
     def factorize(self) -> tuple[list[Any], Indices]:
+        """Return the distinct values in order of appearance, and each row's index among them."""
         return factorize(self.data)
 
     def floats(self, mark: str | None) -> Floats | None:
+        """Return the numbers, if all are plain ones with no separator but this decimal mark."""
         data = self.data
         try:
             joined = "".join(data)
@@ -120,20 +106,14 @@ class ListCells:
             return None
 
 
-@attrs.frozen(eq=False)
-class ArrayCells:
+class ArrayCells(ListCells):
     """A numeric array, which belongs to the caller."""
-
-    data: NDArray[Any]
 
     def values(self) -> Sequence[Any]:
         return list(self.data.tolist())
 
-    def take(self, rows: slice | Indices) -> Cells:
+    def take(self, rows: slice | Indices) -> ListCells:
         return ArrayCells(self.data[rows])
-
-    def blanks(self) -> NDArray[np.bool_]:
-        return np.asarray(np.isnan(self.data))
 
     def factorize(self) -> tuple[list[Any], Indices]:
         distinct, first, codes = np.unique(self.data, return_index=True, return_inverse=True)
@@ -148,9 +128,9 @@ class ArrayCells:
 class Grid:
     """A table's cells, column by column."""
 
-    columns: Sequence[Cells]
+    columns: Sequence[ListCells]
 
-    def __getitem__(self, column: int) -> Cells:
+    def __getitem__(self, column: int) -> ListCells:
         return self.columns[column]
 
     def __len__(self) -> int:
@@ -165,7 +145,7 @@ class Grid:
     def row(self, row: int) -> Sequence[Any]:
         return [cells.take(slice(row, row + 1)).values()[0] for cells in self.columns]
 
-    def blocks(self) -> Iterator[tuple[Cells, slice]]:
+    def blocks(self) -> Iterator[tuple[ListCells, slice]]:
         """Return runs of cells to convert at once, each with the columns that it spans."""
         return ((cells, slice(at, at + 1)) for at, cells in enumerate(self.columns))
 
@@ -174,11 +154,11 @@ class Grid:
 class WideGrid:
     """A grid in one run, so that thousands of short columns cost no more than a few long ones."""
 
-    flat: Cells
+    flat: ListCells
     starts: Indices
     offsets: Indices
 
-    def __getitem__(self, column: int) -> Cells:
+    def __getitem__(self, column: int) -> ListCells:
         return self.flat.take(self.starts + self.offsets[column])
 
     def __len__(self) -> int:
@@ -193,7 +173,7 @@ class WideGrid:
     def row(self, row: int) -> Sequence[Any]:
         return self.flat.take(self.starts[row] + self.offsets).values()
 
-    def blocks(self) -> Iterator[tuple[Cells, slice]]:
+    def blocks(self) -> Iterator[tuple[ListCells, slice]]:
         yield self.flat.take((self.starts[:, None] + self.offsets).ravel()), slice(0, len(self))
 
 
@@ -201,7 +181,7 @@ def is_wide(rows: int, width: int) -> bool:
     return width > max(rows, 500)
 
 
-def grid_of(flat: Cells, rows: int, width: int) -> Grid | WideGrid:
+def grid_of(flat: ListCells, rows: int, width: int) -> Grid | WideGrid:
     """Return the grid of cells that come row by row."""
     if is_wide(rows, width):
         return WideGrid(flat, np.arange(rows) * width, np.arange(width))

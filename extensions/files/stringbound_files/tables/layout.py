@@ -367,9 +367,9 @@ def is_header(grid: Table, kind: Kind = "number") -> bool:
     is_usual = any(words.means(text, "total") or words.is_header_word(text) for text in named)
     if is_usual or corner in named or words.is_nameless(corner):
         return True
-    if (verdict := _classify_first_row(grid, corner, numbers[:10], kind)) is Verdict.UNCLEAR:
+    if (verdict := _classify_first_row(grid, corner, numbers[:10], kind)) == "unclear":
         raise ambiguous_header(grid)
-    return verdict is Verdict.IDS
+    return verdict == "ids"
 
 
 def heads_states(grid: Table) -> bool:
@@ -387,17 +387,17 @@ def _classify_first_row(grid: Table, corner: str, numbers: list[str], kind: Kind
     body = grid.take(slice(1, None))
     is_default = [corner, *numbers[1:]] == list(map(str, range(len(numbers))))  # As pandas writes.
     if is_default and (body.is_text(0) or (len(numbers) > 2 and roles.has_zero_diagonal(body))):
-        return Verdict.IDS
+        return "ids"
     is_label = is_word(corner) and any(words.alike(corner, label) for label in body.sample(0))
     if is_label or roles.has_zero_diagonal(grid):
-        return Verdict.VALUES
+        return "values"
     if len(body) > 1 and roles.common_step([corner, *body.sample(0)]) == 1:  # It counts the rows.
-        return Verdict.UNCLEAR if is_default and len(numbers) > 2 else Verdict.VALUES
+        return "unclear" if is_default and len(numbers) > 2 else "values"
     if is_default and len(numbers) > 2:
-        return Verdict.IDS
+        return "ids"
     verdict = roles.ids_or_values(numbers, body, kind)
     if not words.means(corner, "place"):
         return verdict
-    if verdict is not Verdict.VALUES or roles.are_years(numbers):
-        return Verdict.IDS
-    return Verdict.UNCLEAR if len(numbers) > 1 else verdict
+    if verdict != "values" or roles.are_years(numbers):
+        return "ids"
+    return "unclear" if len(numbers) > 1 else verdict

@@ -16,7 +16,7 @@ from stringbound_files.tables import layout, numerals, roles
 from stringbound_files.tables.layout import ambiguous_total, is_derived, sounds_derived
 from stringbound_files.tables.numerals import SPELT, Decimals, Kind, are_whole, is_quantity, refusal
 from stringbound_files.tables.reading import is_frame, is_sequence, read_grid
-from stringbound_files.tables.roles import Verdict, ids_or_values, is_counting, is_index
+from stringbound_files.tables.roles import ids_or_values, is_counting, is_index
 from stringbound_files.tables.rows import without_conditions
 from stringbound_files.tables.table import Table, first_repeat, noted, noting_times, refuse_settings
 from stringbound_files.tables.words import alike, is_nameless, marks_ids, means, names_ids
@@ -189,7 +189,7 @@ def _looks_like_ids(table: Table, column: int, kind: Kind) -> bool:
     if len(texts := roles.distinct_wholes(table.sample(column))) <= 2:
         return False
     others = table.without([column]) if column else table
-    return is_counting(texts) or ids_or_values(texts, others, kind) is not Verdict.VALUES
+    return is_counting(texts) or ids_or_values(texts, others, kind) != "values"
 
 
 def _heads_ids(table: Table, column: int) -> bool:
@@ -211,13 +211,13 @@ def _numbers_are_labels(table: Table, kind: Kind) -> bool:
         return False
     if table.has_header and (alike(*headers[:2]) or (len(headers) > 2 and alike(*headers[1:3]))):
         return not alike(*headers[:2])
-    verdict = ids_or_values(texts, table, kind) if len(texts) > 2 else Verdict.VALUES
+    verdict = ids_or_values(texts, table, kind) if len(texts) > 2 else "values"
     is_place = means(headers[0], "place")
-    is_impossible = verdict is Verdict.IDS and kind in ("probability", "tick")
+    is_impossible = verdict == "ids" and kind in ("probability", "tick")
     if is_impossible or (is_place and _looks_like_ids(table, 0, kind)):
         return True
     is_pair = len(headers) == 2 and kind == "number" and are_whole(table.sample(1))
-    if (verdict is Verdict.VALUES and not is_place) or is_pair or roles.has_zero_diagonal(table):
+    if (verdict == "values" and not is_place) or is_pair or roles.has_zero_diagonal(table):
         return False
     raise _ambiguous_ids(table, 0, f"id={table.handle(0)}", "id=none")
 

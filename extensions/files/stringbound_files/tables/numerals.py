@@ -15,7 +15,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
-from stringbound_files.sources.cells import Cells, quoted, text_of
+from stringbound_files.sources.cells import ListCells, quoted, text_of
 from stringbound_files.tables.words import NAMES, means
 
 #: A "distance" is 0 or more, and infinite where there is no way; a "route" may also be left blank
@@ -229,7 +229,7 @@ class Decimals:
     #: The setting noroute=.
     no_route: str | None = None
 
-    def numbers(self, cells: Cells, kind: Kind) -> Floats:
+    def numbers(self, cells: ListCells, kind: Kind) -> Floats:
         """Return the cells as numbers. NaN marks what is no number, or follows many such cells."""
         shown = marks_shown(cells.take(slice(SAMPLE_ROWS)).values())
         if (values := cells.floats(self._mark(shown))) is not None:

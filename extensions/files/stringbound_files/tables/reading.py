@@ -17,7 +17,7 @@ from stringbound_descriptions import InputWarning
 from stringbound_files.sources import Convention, Features, Shape, files
 from stringbound_files.sources import address as paths
 from stringbound_files.sources.address import Address, is_path
-from stringbound_files.sources.cells import ArrayCells, Cells, Grid, ListCells, quoted, text_of
+from stringbound_files.sources.cells import ArrayCells, Grid, ListCells, quoted, text_of
 from stringbound_files.sources.delimited import read_delimited
 from stringbound_files.tables import layout
 from stringbound_files.tables.layout import is_header, settle_header
@@ -232,7 +232,7 @@ def _columns_in_memory(source: Any, name: str) -> tuple[list[Any], list[Any]]:
     return [] if counts and labels.names == [None] else levels, list(frame.items())
 
 
-def _cells_in_memory(values: Collection[Any]) -> Cells:
+def _cells_in_memory(values: Collection[Any]) -> ListCells:
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and not hasattr(values, "recordmask"):
         array = np.asarray(values)

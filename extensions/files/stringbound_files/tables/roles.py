@@ -3,11 +3,10 @@
 Whole numbers are the hard case, as they may be ids or values. `ids_or_values` weighs the evidence.
 """
 
-import enum
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from stringbound.errors import StringboundError
 from stringbound_files.tables import words
@@ -23,6 +22,7 @@ from stringbound_files.tables.table import Table, conditions, noted
 from stringbound_files.tables.words import NAMES, bare, fold, key, means, mentions, words_in
 
 Aliases = Sequence[str]
+Verdict = Literal["ids", "values", "unclear"]
 
 #: Well-known text, or well-known binary in hexadecimal, as PostGIS exports it.
 WKT = re.compile(
@@ -253,12 +253,6 @@ def one_of(table: Table, what: str, columns: Sequence[int], way: str = "") -> in
     raise table.doubt(f"{table.name}: the {what} could be in column {titles}", choices)
 
 
-class Verdict(enum.Enum):
-    IDS = enum.auto()
-    VALUES = enum.auto()
-    UNCLEAR = enum.auto()
-
-
 def ids_or_values(numbers: list[str], body: Table, kind: Kind) -> Verdict:
     """Return what distinct whole numbers are, beside the values after `body`'s first column."""
     margins = ("total", "weight", "amount")
@@ -267,16 +261,16 @@ def ids_or_values(numbers: list[str], body: Table, kind: Kind) -> Verdict:
     ids, largest = list(map(int, numbers)), max((abs(parse(text)) for text in values), default=0)
     if kind in ("probability", "tick") and max(ids) > 1:
         is_series = common_step(numbers) is not None or min(ids) > 100
-        return Verdict.IDS if largest <= 1 and is_series else Verdict.VALUES
+        return "ids" if largest <= 1 and is_series else "values"
     if are_years(numbers) and common_step(numbers) in (1, 5, 10):
-        return Verdict.IDS if largest < 1000 or len(ids) > 2 else Verdict.UNCLEAR
+        return "ids" if largest < 1000 or len(ids) > 2 else "unclear"
     # Values seldom count from 1 for long, or are codes of one length that are unlike the rest.
     is_long = len(ids) > 3 or (len(ids) == 3 and len(values) > 8)
     is_count = is_counting(numbers) and (is_long or not are_whole(values))
     is_code = len(ids) > 1 and min(ids) > 99 and len(set(map(len, numbers))) == 1
     is_unlike = len(ids) > 2 and (common_step(numbers) == 1 or not are_whole(values))
     stands_out = is_unlike or min(ids) > 5 * largest
-    return Verdict.UNCLEAR if is_count or (is_code and stands_out) else Verdict.VALUES
+    return "unclear" if is_count or (is_code and stands_out) else "values"
 
 
 def distinct_wholes(texts: list[str]) -> list[str]:

@@ -98,9 +98,10 @@ def test_numbers_that_are_no_distances_earn_a_warning(values, sign, make):
     assert sign in warning
 
 
-def test_a_half_of_zeros_is_read_by_its_setting():
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])
+def test_a_half_of_zeros_is_read_by_its_setting(dtype):
     np.savetxt("a.csv", np.tril(FAR), "%.1f", ",")
-    np.save("a.npy", np.triu(FAR))
+    np.save("a.npy", np.triu(FAR).astype(dtype))
     assert locate("a.csv:noroute=0", 2).cost.best == locate("a.npy:noroute=0", 2).cost.best == 6
 
 

@@ -160,7 +160,7 @@ def without_routes(values: Floats, kind: Kind, no_route: str | None) -> Floats:
     """Return the values, less the numbers that the setting noroute= names."""
     for text, gap in spelt(kind, no_route).items():
         if math.isfinite(number := parse(text)):
-            values = np.where(values == number, gap, values)
+            values = np.where(values == number, np.float64(gap), values)  # float32 has no GAP.
     return values
 
 

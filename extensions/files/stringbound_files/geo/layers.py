@@ -18,14 +18,6 @@ from stringbound.numerics import Floats, Indices, Mask
 from stringbound.result import plain
 from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
-from stringbound_files.geo.systems import (
-    box_size,
-    convert,
-    in_space,
-    is_geographic,
-    label,
-    to_lonlat,
-)
 from stringbound_files.tables import Table
 from stringbound_files.tables.numerals import decimal_places
 
@@ -134,7 +126,7 @@ class Frame:
             return cls()
         lead = layers[0]
         if _is_true_to_scale(lead.xy, crs):
-            return cls(crs, crs, f"Distances are metres in {label(crs)}.")
+            return cls(crs, crs, f"Distances are metres in {systems.label(crs)}.")
         frame = cls.around(lead)
         radius = np.hypot(*frame.forward(lead.xy).T).max()
         if not radius <= _MAX_RADIUS:
@@ -152,14 +144,14 @@ class Frame:
         """Return an azimuthal equidistant plane centred on a `layer`, whatever its extent."""
         if layer.crs is None:
             return cls()
-        positions = in_space(layer.xy, layer.crs)
+        positions = systems.in_space(layer.xy, layer.crs)
         x, y, z = (positions.min(axis=0) + positions.max(axis=0)) / 2
         # The factor turns latitude seen from the earth's centre into latitude on the ellipsoid.
         lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, 0.99330562 * np.hypot(x, y))])
         return cls(
             layer.crs,
             f"+proj=aeqd +lon_0={lon:.5f} +lat_0={lat:.5f} +datum=WGS84 +units=m +type=crs",
-            f"Distances are metres on the ground: {label(layer.crs)} was projected to an "
+            f"Distances are metres on the ground: {systems.label(layer.crs)} was projected to an "
             f"azimuthal equidistant plane centred on lon {lon:.5f}, lat {lat:.5f}.",
         )
 
@@ -169,11 +161,11 @@ class Frame:
 
     def forward(self, xy: ArrayLike) -> Floats:
         """Return `xy`, which is in the first layer's system, in the plane."""
-        return convert(xy, self.crs, self.plane)
+        return systems.convert(xy, self.crs, self.plane)
 
     def backward(self, xy: ArrayLike) -> Floats:
         """Return `xy`, which is in the plane, in the first layer's system."""
-        return convert(xy, self.plane, self.crs)
+        return systems.convert(xy, self.plane, self.crs)
 
     @overload
     def project(self, layer: Points) -> Floats: ...
@@ -185,7 +177,7 @@ class Frame:
             check_alike([Points("the other layers", np.empty((0, 2)), self.crs), layer])
 
         def move(xy: Floats) -> Floats:
-            moved = convert(xy, layer.crs, self.plane)
+            moved = systems.convert(xy, layer.crs, self.plane)
             if not np.isfinite(moved).all():
                 raise StringboundError(
                     f"{layer.name} reaches too far from the site to share its map. "
@@ -199,7 +191,7 @@ class Frame:
         import shapely
 
         shapes = layer.shapes
-        if is_geographic(layer.crs):
+        if systems.is_geographic(layer.crs):
             shapes = shapely.segmentize(shapes, _MAX_EDGE_DEGREES)
         # Rounding can make rings cross that only touched.
         return repaired_shapes(shapely.transform(shapes, move))
@@ -212,7 +204,7 @@ def check_alike(layers: Sequence[Layer]) -> None:
     if planar is not None and placed is not None and placed.crs is not None:
         raise StringboundError(
             f"{planar.name} states no coordinate system, so it cannot be lined up with "
-            f"{placed.name}, in {label(placed.crs)}. Name its system with --crs, "
+            f"{placed.name}, in {systems.label(placed.crs)}. Name its system with --crs, "
             "or give --crs planar if both are in plain units."
         )
 
@@ -220,23 +212,23 @@ def check_alike(layers: Sequence[Layer]) -> None:
 def in_system_of(points: Points, other: Layer) -> Points:
     """Return the `points` in the coordinate system of the `other` layer."""
     check_alike([other, points])
-    xy = convert(points.xy, points.crs, other.crs)
+    xy = systems.convert(points.xy, points.crs, other.crs)
     return points if points.crs == other.crs else attrs.evolve(points, xy=xy, crs=other.crs)
 
 
 def _is_true_to_scale(xy: Floats, crs: str) -> bool:
     """Return whether, all over the site, a step of one unit is a metre and north is about up."""
-    if is_geographic(crs) or systems.system(crs).axis_info[0].unit_conversion_factor != 1:
+    if systems.is_geographic(crs) or systems.system(crs).axis_info[0].unit_conversion_factor != 1:
         return False
 
     import pyproj
 
     axes = np.linspace(xy.min(axis=0), xy.max(axis=0), 3).T
     samples = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    start = to_lonlat(samples, crs)
+    start = systems.to_lonlat(samples, crs)
     for bearing in (0, 45, 90):
         step = np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
-        end = to_lonlat(samples + 10 * step, crs)
+        end = systems.to_lonlat(samples + 10 * step, crs)
         azimuth, _, length = pyproj.Geod(ellps="WGS84").inv(*start.T, *end.T)
         if not ((abs(length / 10 - 1) <= _TRUE_SCALE) & (abs(azimuth - bearing) < 10)).all():
             return False
@@ -255,7 +247,7 @@ def point_collection(
     """
     positions = np.asarray(xy, dtype=np.float64).reshape(-1, 2)
     if crs is not None:
-        positions = to_lonlat(positions, crs).round(9)
+        positions = systems.to_lonlat(positions, crs).round(9)
     features = []
     for position, *values in zip(positions.tolist(), *properties.values(), strict=True):
         point = {"type": "Point", "coordinates": position}
@@ -271,7 +263,7 @@ def ground_positions(points: Points) -> Floats:
             f"{points.name} states no coordinate system, so it has no place on the earth. "
             "Name its system with --crs."
         )
-    return in_space(points.xy, points.crs)
+    return systems.in_space(points.xy, points.crs)
 
 
 def repaired_shapes(shapes: Shapes) -> Shapes:
@@ -294,7 +286,7 @@ def match_points(points: Floats, among: Floats) -> Indices:
     """
     from scipy.spatial import KDTree
 
-    near = 1e-4 * box_size(among) + 1e-9
+    near = 1e-4 * systems.box_size(among) + 1e-9
     found = KDTree(among).query(np.nan_to_num(points, nan=1e150), distance_upper_bound=near)[1]
     return np.where(found < len(among), found, -1)
 
@@ -312,7 +304,7 @@ def coincide(points: Floats, own: Floats, among: Floats, slip: float = 0.01) -> 
     places = decimal_places(points)
     # Whole or short degrees are too coarse to vouch for anything.
     unit = 0 if places < 2 and systems.fits_lonlat(among) else 10.0**-places
-    near = max(slip * box_size(among), unit / 2 + 1e-7)
+    near = max(slip * systems.box_size(among), unit / 2 + 1e-7)
     return np.asarray((np.abs(points - own) <= near).all(axis=1))
 
 
@@ -364,7 +356,7 @@ def check_overlap(frame: Frame | None, a: Layer, b: Layer) -> None:
     fix = ". Check that they are of the same place, and each one's coordinate system"
     for first, second, suspect in ((_swapped(a), b, a), (a, _swapped(b), b)):
         if first is not None and second is not None and _meet(Frame.around(first), first, second):
-            axes = "lon and lat" if is_geographic(suspect.crs) else "x and y"
+            axes = "lon and lat" if systems.is_geographic(suspect.crs) else "x and y"
             culprit = "one of them" if a.crs == b.crs else suspect.name
             fix = f", but would with {axes} swapped. Check their order in {culprit}"
     raise StringboundError(
@@ -375,15 +367,15 @@ def check_overlap(frame: Frame | None, a: Layer, b: Layer) -> None:
 def _meet(frame: Frame, a: Layer, b: Layer) -> bool:
     """Return whether two layers are close enough to be about one place."""
     # Boxes in space come first, because a plane tears apart what is on the far side of the earth.
-    first, second = in_space(a.xy, a.crs), in_space(b.xy, b.crs)
-    nearby = _NEARBY_SIZES * max(box_size(first), box_size(second))
+    first, second = systems.in_space(a.xy, a.crs), systems.in_space(b.xy, b.crs)
+    nearby = _NEARBY_SIZES * max(systems.box_size(first), systems.box_size(second))
     if _gap(first, second) > max(nearby, _ALWAYS_NEARBY[frame.unit]):
         return False
     if isinstance(a, Points):
         return True
     first, second = _on_plane(frame, a), _on_plane(frame, b)
     if isinstance(b, Points):
-        return _gap(first, second) <= _REGION_MARGIN * box_size(first)
+        return _gap(first, second) <= _REGION_MARGIN * systems.box_size(first)
 
     import shapely
 
@@ -400,14 +392,14 @@ def _gap(first: Floats, second: Floats) -> float:
 
 
 def _on_plane(frame: Frame, layer: Layer) -> Floats:
-    xy = convert(layer.xy, layer.crs, frame.plane)
+    xy = systems.convert(layer.xy, layer.crs, frame.plane)
     return np.asarray(xy[np.isfinite(xy).all(axis=1)])
 
 
 def _swapped(layer: Layer) -> Layer | None:
     """Return the layer with its axes exchanged, if that is still on the earth."""
     swapped = layer.moved(lambda xy: xy[:, ::-1])
-    if layer.crs is None or (np.abs(to_lonlat(swapped.xy, layer.crs)[:, 1]) <= 90).all():
+    if layer.crs is None or (np.abs(systems.to_lonlat(swapped.xy, layer.crs)[:, 1]) <= 90).all():
         return swapped
     return None
 
@@ -415,4 +407,6 @@ def _swapped(layer: Layer) -> Layer | None:
 def _middle(layer: Layer) -> str:
     if layer.crs is None:
         return "x {:.7g}, y {:.7g}".format(*np.median(layer.xy, axis=0))
-    return "lon {:.4f}, lat {:.4f}".format(*np.median(to_lonlat(layer.xy, layer.crs), axis=0))
+    return "lon {:.4f}, lat {:.4f}".format(
+        *np.median(systems.to_lonlat(layer.xy, layer.crs), axis=0)
+    )

@@ -11,14 +11,8 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
-from stringbound_files.geo import systems
-from stringbound_files.geo.coordinates import (
-    from_axes,
-    has_coordinates,
-    locate,
-    screened,
-    where_filled,
-)
+from stringbound_files.geo import coordinates, systems
+from stringbound_files.geo.coordinates import from_axes, has_coordinates, locate, where_filled
 from stringbound_files.geo.layers import Points
 from stringbound_files.geo.rasters import read_cells
 from stringbound_files.sources import Shape
@@ -71,7 +65,7 @@ def read_points(
     weight = weight or table.column or table.setting("weight")
     weighed = attrs.evolve(table, column=weight) if weighted else table
     located = locate(weighed, crs, polygons=polygons) or _unnamed_coordinates(table)
-    located, at_zero = screened(weighed, located, crs)
+    located, at_zero = coordinates.screened(weighed, located, crs)
     real = located.take(~at_zero)  # A placeholder says nothing of the system.
     column = next(reversed(located.columns.values()), None)
     system, notes = systems.settle_system(

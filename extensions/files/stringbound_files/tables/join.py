@@ -83,23 +83,18 @@ class Column:
             The ids, and the table whose rows have them, if there is one.
         """
         table, what = self.table, self._what
-        wanted = texts_of(ids) if self._by_id or self._series is not None else []
         owner = owner if owner is not None and len(owner) == len(ids) else None
-        if self._series is not None and self._goes_by_row(wanted, owner):
-            return table.numbers(1, kind="nonnegative")
-        if self._by_id:
-            if owner is not None and (owner.setting("unplaced") or owner.setting("where")):
-                key = _id_column(table, wanted, what, self._aliases)
-                table = known_rows(table, key, set(wanted).__contains__)
-            self.table, numbers = _joined(table, wanted, what, "nonnegative", self._aliases)
-            self.remarks += self.table.notes[len(self.notes) :]
-            if owner is not None and self._has_roles:
-                _check_keys(self.table, what, owner)
-            return numbers
-        if len(table) != len(ids):
-            many = f"{len(table):,} {_plural(what)}"
-            raise StringboundError(f"There are {many} for {len(ids):,} ids.")
-        return table.numbers(0, kind="nonnegative")
+        if self._goes_by_row(ids, owner):
+            return table.numbers(len(table.columns) - 1, kind="nonnegative")
+        wanted = texts_of(ids)
+        if owner is not None and (owner.setting("unplaced") or owner.setting("where")):
+            key = _id_column(table, wanted, what, self._aliases)
+            table = known_rows(table, key, set(wanted).__contains__)
+        self.table, numbers = _joined(table, wanted, what, "nonnegative", self._aliases)
+        self.remarks += self.table.notes[len(self.notes) :]
+        if owner is not None and self._has_roles:
+            _check_keys(self.table, what, owner)
+        return numbers
 
     def match(self, ids: Sequence[Any]) -> tuple[Indices, list[int]]:
         """Return each row's position among the `ids` or -1, and the columns that may hold values.
@@ -107,10 +102,8 @@ class Column:
         Unlike `of`, it lets ids be missing, unknown or repeated. A table with no ids goes by row.
         """
         table, wanted = self.table, texts_of(ids)
-        if self._series is not None and self._goes_by_row(wanted, None):
+        if self._goes_by_row(ids, None) and self._by_id:
             return np.arange(len(ids)), [1]
-        if not self._by_id and len(table) != len(ids):
-            raise StringboundError(f"{table.name}: {len(table):,} are given for {len(ids):,} ids.")
         places, axes = {text: at for at, text in enumerate(wanted)}, roles.find_axes(table) or ()
         others = [c for c in range(len(table.columns)) if c not in axes[:2]]
         has_ids = self._by_id and any(
@@ -127,11 +120,14 @@ class Column:
         others = [c for c in others if c != key and not is_index(table, c)]
         return np.array([places.get(text, -1) for text in texts], np.intp), others
 
-    def _goes_by_row(self, ids: list[str], owner: Table | None) -> bool:
-        """Return whether a series' index holds no ids, but counts rows or is the owner's."""
-        series, labels, many = self._series, self.table.texts(0), _plural(self._what)
-        assert series is not None
-        if len(labels) != len(ids) or labels == ids:
+    def _goes_by_row(self, ids: Sequence[Any], owner: Table | None) -> bool:
+        """Return whether this is a bare list, or a series whose index counts or is the owner's."""
+        series, size, many = self._series, len(self.table), _plural(self._what)
+        if not self._by_id and size != len(ids):
+            raise StringboundError(f"There are {size:,} {many} for {len(ids):,} ids.")
+        if series is None or size != len(ids):
+            return not self._by_id
+        if (labels := self.table.texts(0)) == (ids := texts_of(ids)):
             return False
         counting = list(map(str, range(len(ids))))
         counts = type(series.index).__name__ == "RangeIndex" and labels == counting

@@ -15,6 +15,7 @@ from stringbound.kit.geo import (
     Polygons,
     check_overlap,
     ground_positions,
+    in_order_of,
     point_collection,
     read_polygons,
     to_lonlat,
@@ -138,3 +139,14 @@ def test_the_campus_has_its_known_area(public_data):
     check_overlap(frame, region, buildings)
     assert len(frame.project(buildings)) == 443
     assert frame.project(region)[0].area == pytest.approx(4.020e6, rel=1e-3)
+
+
+def test_points_are_put_in_the_order_of_some_ids():
+    layer = Points("p", np.array([[0.0, 0], [1, 0], [2, 0]]), ids=["a", "b", "c"])
+    some = in_order_of(layer, ["c", "a"])
+    assert some.xy[:, 0].tolist() == [2, 0]
+    assert "lacks 1 of these ids, such as 'b'" in some.notes[0]
+    with pytest.raises(StringboundError, match="no point for the id 'd'"):
+        in_order_of(layer, ["a", "d"])
+    with pytest.raises(StringboundError, match="more than one point for the id 'a'"):
+        in_order_of(Points("p", layer.xy, ids=["a", "b", "a"]), ["a", "b"])

@@ -73,10 +73,28 @@ def test_every_form_of_geojson_gives_the_same_lot(source):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-def test_geojson_is_read_in_any_encoding(tmp_path, encoding):
-    path = tmp_path / "lot.geojson"
+@pytest.mark.parametrize("name", ["lot.geojson", "lot.txt"])
+def test_geojson_is_read_in_any_encoding(tmp_path, encoding, name):
+    path = tmp_path / name
     path.write_text(json.dumps(collection(LOT, name="Café"), ensure_ascii=False), encoding)
     assert region(path).shapes[0].equals(LOT)
+
+
+def test_a_text_file_may_hold_polygons_as_wkt(tmp_path):
+    assert region(written(tmp_path, f"id;shape\nlot;{LOT}\n", "lot.txt")).shapes[0].equals(LOT)
+
+
+@pytest.mark.parametrize("source", [7, [(0, 0), (1, 0), (0, 1)], [LOT, "lot"]])
+def test_other_data_is_no_polygon(source):
+    with pytest.raises(StringboundError, match="cannot read polygons from this"):
+        region(source)
+
+
+def test_a_frames_index_keeps_its_whole_numbers():
+    frame = pytest.importorskip("geopandas").GeoDataFrame(geometry=POLES, crs=32610)
+    for index in ([7, 3], ["7", "b"]):
+        table = read_points(frame.set_axis(index), name="sites").table
+        assert table.cells[table.require("feature id")].values() == index
 
 
 def test_holes_and_parts_stay_and_what_is_left_out_is_noted():
@@ -190,6 +208,16 @@ def test_geopackage_layers(tmp_path):
     assert region(f"{path}:yard").crs == "EPSG:4326"
     assert is_gis_file(f"{path}:yard")
     assert companions(f"{path}:yard") == [path]
+
+
+def test_polygons_stand_for_points_only_where_a_file_has_none(tmp_path):
+    path = write_layer(tmp_path / "site.gpkg", [UTM_LOT], layer="lot")
+    write_layer(path, [shapely.LineString(POLES)], layer="fence")
+    assert read_points(path, name="p", polygons=True).xy.tolist() == [[481_800, 5_456_550]]
+    with pytest.raises(StringboundError, match="no layer of points, only lot, fence"):
+        read_points(path, name="p")
+    write_layer(path, POLES, layer="poles")
+    assert len(read_points(path, name="p", polygons=True)) == 2
 
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):

@@ -203,7 +203,7 @@ def test_geopackage_layers(tmp_path):
     assert region(path).shapes[0].equals(UTM_LOT)
     assert read_points(path, name="sites").weights.tolist() == [2, 3]
     write_layer(path, [LOT], "EPSG:4326", layer="yard")
-    with pytest.raises(StringboundError, match=r"2 layers that fit\. Choose among lot, yard"):
+    with pytest.raises(StringboundError, match=r"2 layers of polygons\. Choose among lot, yard"):
         region(path)
     assert region(f"{path}:yard").crs == "EPSG:4326"
     assert is_gis_file(f"{path}:yard")
@@ -214,7 +214,7 @@ def test_polygons_stand_for_points_only_where_a_file_has_none(tmp_path):
     path = write_layer(tmp_path / "site.gpkg", [UTM_LOT], layer="lot")
     write_layer(path, [shapely.LineString(POLES)], layer="fence")
     assert read_points(path, name="p", polygons=True).xy.tolist() == [[481_800, 5_456_550]]
-    with pytest.raises(StringboundError, match="no layer of points, only lot, fence"):
+    with pytest.raises(StringboundError, match="no layers of points, only lot, fence"):
         read_points(path, name="p")
     write_layer(path, POLES, layer="poles")
     assert len(read_points(path, name="p", polygons=True)) == 2

@@ -136,14 +136,16 @@ def _datasets(path: Path) -> list[str]:
 def _choose(name: str, layers: dict[str, str], asked: str | None, shapes: Sequence[Shape]) -> str:
     if not layers:
         raise StringboundError(f"{name} holds no map layer. Give a shapefile or a GeoPackage.")
-    fitting, cause = [], f"no layer {asked!r}"
     if asked is not None:
         fitting = [title for title in layers if title.casefold() == asked.casefold()]
+        cause = f"no layer {asked!r}"
     else:
         best, *others = shapes or ("",)
         for shape in (best, "Unknown", *others):
-            fitting = fitting or [title for title, geometry in layers.items() if shape in geometry]
-        cause = f"{len(fitting)} layers that fit" if fitting else f"no layer of {best.lower()}s"
+            if fitting := [title for title, geometry in layers.items() if shape in geometry]:
+                break
+        held = shape if fitting and shape in others else best
+        cause = f"{len(fitting) or 'no'} layers" + (f" of {held.lower()}s" if held else "")
     choices = fitting or list(layers)
     if len(choices) == 1 and (fitting or asked is None):
         return choices[0]

@@ -1,8 +1,6 @@
 """What each site can take or costs, and what each client needs."""
 
-import contextlib
 import itertools
-import math
 from collections.abc import Iterator
 from numbers import Real
 from typing import Any
@@ -14,9 +12,10 @@ from stringbound import Floats, StringboundError
 from stringbound.kit import tables
 from stringbound.kit.text import count, number, percent
 from stringbound.objectives import BestOf, Capacitated, Coverage
-from stringbound_siting import inputs, refusals
+from stringbound_siting import inputs
 from stringbound_siting.assignment import Assignment, Plan
 from stringbound_siting.model import Model
+from stringbound_siting.options import Options, check_together, column_name, flag_of
 
 _CAPACITY, _LOAD = tables.NAMES["capacity"], ("load", "loads")
 _COST = (*tables.NAMES["opening-cost"], "opening costs", *tables.NAMES["cost"])
@@ -28,21 +27,14 @@ _PER_SITE = {
 }
 
 
-def number_or_file(value: Any) -> Any:
-    """Return an option's text as a number if it is one, and otherwise as it is."""
-    with contextlib.suppress(ValueError):
-        return float(value) if isinstance(value, str) else value
-    return value
-
-
-def with_capacities(options: Any, model: Model) -> Model:
+def with_capacities(options: Options, model: Model) -> Model:
     """Return the model under the capacities that the options or the data give, if any."""
     if options.capacity is None and model.capacities is None:
         if options.loads is not None:
             raise StringboundError("--loads has no use without --capacity.")
         model.notes.extend(_unused(model))
         return model
-    refusals.check(options, "--capacity")  # The data may bring capacities without that flag.
+    check_together(options, "--capacity")  # The data may bring capacities without that flag.
     capacities, loads = model.capacities, model.weights if model.loads is None else model.loads
     if options.capacity is not None:
         capacities = for_each_site(options, "capacity", model)
@@ -63,20 +55,18 @@ def _unused(model: Model) -> Iterator[str]:
             return
 
 
-def for_each_site(options: Any, option: str, model: Model, exempt: Any = ()) -> Floats:
+def for_each_site(options: Options, option: str, model: Model, exempt: Any = ()) -> Floats:
     """Return an option's number for each site: one for all, or from a table or the sites' column.
 
     The `exempt` sites need none. The model is told what was read.
     """
-    given, flag = getattr(options, option), f"--{option.replace('_', '-')}"
+    given, flag = getattr(options, option), flag_of(option)
     noun, plural, aliases = _PER_SITE[option]
     if isinstance(given, Real):
-        if isinstance(given, bool) or not 0 <= float(given) < math.inf:
-            raise StringboundError(f"{flag} must be a finite number, 0 or more, not {given}.")
         return np.full(len(model.sites), float(given))
     is_needed = ~np.isin(np.arange(len(model.sites)), exempt)
     numbers = np.where(is_needed, np.nan, 0.0)
-    if (name := inputs.demand_column(given)) is None:
+    if (name := column_name(given)) is None:
         column = tables.Column(given, noun, aliases, encoding=options.encoding)
         listed = is_needed | (len(column.table) == len(is_needed))
         if not listed.all():
@@ -101,9 +91,9 @@ def for_each_site(options: Any, option: str, model: Model, exempt: Any = ()) -> 
     raise StringboundError(f"{flag} {name}: there is no such file, and {lack}.")
 
 
-def _loads(options: Any, model: Model) -> Floats:
+def _loads(options: Options, model: Model) -> Floats:
     given, table = options.loads, model.client_points.table if model.client_points else None
-    if (name := inputs.demand_column(given)) is None:
+    if (name := column_name(given)) is None:
         column = tables.Column(given, "load", _LOAD, encoding=options.encoding)
         loads = column.of(model.clients, table)
         model.record(given, count(len(loads), "load"), column.roles, column.remarks)

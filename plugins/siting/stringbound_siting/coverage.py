@@ -26,7 +26,7 @@ from stringbound_siting.capacities import with_capacities
 from stringbound_siting.distances import Travel
 from stringbound_siting.inputs import Draft
 from stringbound_siting.model import Model, Reach
-from stringbound_siting.siting import Siting, check_whole, is_amount
+from stringbound_siting.siting import Siting
 
 #: Ties are broken among all sites up to the first number of pairs, and not at all past the second.
 _FEW_PAIRS, _MOST_PAIRS = 20_000, 2_000_000
@@ -75,7 +75,6 @@ class MaxCoverage(Siting):
     )
 
     def __attrs_post_init__(self) -> None:
-        check_whole(self.times, "--times", 1)
         if not 0 <= self._floor <= 1:
             raise StringboundError(
                 f"--each-district takes a share such as 20% or 0.2, not {self.each_district!r}."
@@ -165,10 +164,6 @@ class MaxCoverage(Siting):
         others = {"sets": self.sets, "distances": self.distances, "areas": self.areas}
         points = self.points if all(source is None for source in others.values()) else None
         source = inputs.only_one(**others, points=points, orlib=self.orlib)
-        if source in ("sets", "areas", "orlib") and self.radius is not None:
-            raise StringboundError(f"--radius has no use with --{source}.")
-        if self.fade is not None and not all(map(is_amount, (self.fade, self.radius))):
-            raise StringboundError("--fade needs a --radius, and both must be finite, 0 or more.")
         if self.fade is not None and self.fade < (self.radius or 0):
             raise StringboundError("--fade is where credit ends, so it cannot be below --radius.")
         if source == "sets":
@@ -177,7 +172,7 @@ class MaxCoverage(Siting):
             return inputs.from_areas(self)
         if source == "orlib":
             return orlib.read_cover(self.orlib)
-        if not is_amount(self.radius):
+        if self.radius is None:
             raise StringboundError(f"--{source} needs a --radius: a finite number, 0 or more.")
         if source == "points":
             return measuring.between_points(self, self.fade or self.radius or 0.0)

@@ -14,6 +14,7 @@ from stringbound import Indices, Reading, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
 from stringbound_siting.model import Source
+from stringbound_siting.options import Options
 
 #: The share of the sites' extent within which two points are one place.
 _SAME_PLACE = 1e-4
@@ -32,7 +33,7 @@ class Found:
     sources: Sequence[Source] = ()
 
 
-def are_points(options: Any, role: str, candidates: geo.Points, *, on_map: bool) -> bool:
+def are_points(options: Options, role: str, candidates: geo.Points, *, on_map: bool) -> bool:
     """Say whether a role's option gives points or vectors, and not ids of the candidates."""
     if (source := getattr(options, role, None)) is None or _is_list(source):
         return False
@@ -53,7 +54,11 @@ def are_points(options: Any, role: str, candidates: geo.Points, *, on_map: bool)
 
 
 def beside(
-    options: Any, role: str, candidates: geo.Points, ids: Sequence[Any], today: geo.Points | None
+    options: Options,
+    role: str,
+    candidates: geo.Points,
+    ids: Sequence[Any],
+    today: geo.Points | None,
 ) -> tuple[geo.Points, Sequence[Any], Found]:
     """Return all sites and their ids: the candidates, and then the points that are none of them."""
     if today is None:
@@ -121,7 +126,7 @@ def _names(
     ]
 
 
-def among(options: Any, role: str, sites: Sequence[Any], places: geo.Points | None) -> Found:
+def among(options: Options, role: str, sites: Sequence[Any], places: geo.Points | None) -> Found:
     """Find a role's sites that are some of these sites, by their ids or their places."""
     if getattr(options, role, None) is None:
         return Found()
@@ -182,12 +187,12 @@ def _numbers(sites: Sequence[Any]) -> dict[str, int]:
     return {str(site): index for index, site in enumerate(sites)}
 
 
-def _rows(source: Any, role: str, options: Any, numbers: dict[str, int]) -> tables.SymbolRows:
+def _rows(source: Any, role: str, options: Options, numbers: dict[str, int]) -> tables.SymbolRows:
     known = numbers.__contains__
     return tables.read_symbols(source, known=known, name=role, encoding=options.encoding)
 
 
-def marked(options: Any, role: str, sites: int) -> Any:
+def marked(options: Options, role: str, sites: int) -> Any:
     """Return a role's option, less any rows that say no. All may be listed if some are to close."""
     if _is_list(source := getattr(options, role)):
         return source

@@ -1,7 +1,5 @@
 """Facility location: the p-median and p-centre problems (Hakimi, 1964), with any capacities."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -27,13 +25,14 @@ from stringbound.kit.text import count, number, percent
 from stringbound.objectives import BestOf, WorstDistance
 from stringbound_siting import inputs, measuring, orlib
 from stringbound_siting.assignment import Assignment, Picked, assign, out_of_reach, some_of
-from stringbound_siting.capacities import number_or_file, with_capacities
+from stringbound_siting.capacities import with_capacities
 from stringbound_siting.distances import Table, Travel
 from stringbound_siting.figures import largest, with_objective
 from stringbound_siting.inputs import Draft
 from stringbound_siting.model import Model
+from stringbound_siting.options import number_or_file
 from stringbound_siting.site_tables import measure_of
-from stringbound_siting.siting import Siting, is_amount
+from stringbound_siting.siting import Siting
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
@@ -50,30 +49,23 @@ class FacilityLocation(Siting):
         help="The distance or impact of a client that no chosen site serves. "
         "Without it, the largest distance.",
     )
-
     goal: Literal["total", "worst", "fairest", "robust"] = option(  # type: ignore[assignment]
         "total",
         help="Seek the least weighted sum of distances, the least largest one, "
         "or the least mean in the worst district or scenario.",
     )
-    _goals = (*Siting._goals, "worst")
     max_distance: float | None = option(
         None, metavar="D", help="No site serves a client that is further away than this."
     )
 
     def _read(self) -> Model:
-        limit = self.max_distance
-        if limit is not None and not is_amount(limit):
-            raise StringboundError(
-                f"--max-distance must be a finite number, 0 or more, not {limit}."
-            )
         model = self._read_sites()
         block = model.block
         assert isinstance(block, BestOf)
         if self.goal == "worst":
             model = attrs.evolve(model, block=WorstDistance(block))
-        elif limit is not None:
-            model = attrs.evolve(model, block=block.within(limit))
+        elif self.max_distance is not None:
+            model = attrs.evolve(model, block=block.within(self.max_distance))
         return with_capacities(self, model)
 
     def _read_sites(self) -> Model:
@@ -115,8 +107,6 @@ class FacilityLocation(Siting):
             costs = tables.Column(given, "unserved cost", names, encoding=self.encoding)
             draft.admit(costs)
             return draft.join(costs, given, "unserved cost")
-        if not is_amount(given):
-            raise StringboundError(f"--unserved must be a finite number, 0 or more, not {given}.")
         return np.full(len(draft.clients), float(given))
 
     def _for_unreached(self, draft: Draft) -> Floats | None:

@@ -12,8 +12,8 @@ from stringbound import Floats, Indices, InputWarning, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count, number
 from stringbound_siting.assignment import some_of
-from stringbound_siting.inputs import demand_column
 from stringbound_siting.model import Model
+from stringbound_siting.options import Options, column_name
 
 _DISTRICT = ("district", "ward", "borough", "neighbourhood", "neighborhood", *tables.NAMES["group"])
 
@@ -52,11 +52,11 @@ def _groups(model: Model, noun: str, names: list[str], weights: Any, **rest: Any
     return Groups(noun, names, csr_array(weights), **rest)
 
 
-def read_districts(options: Any, model: Model) -> Groups:
+def read_districts(options: Options, model: Model) -> Groups:
     from scipy.sparse import coo_array
 
     source, polygons, roles = options.districts, None, dict[str, str]()
-    if (name := demand_column(source)) is not None:
+    if (name := column_name(source)) is not None:
         labels = _from_column(options, model, name)
     else:
         column = tables.Column(source, "district", _DISTRICT, encoding=options.encoding)
@@ -83,13 +83,13 @@ def read_districts(options: Any, model: Model) -> Groups:
     return _groups(model, "district", names, weights.tocsr()[:-1], **where)
 
 
-def _from_column(options: Any, model: Model, name: str) -> list[str]:
+def _from_column(options: Options, model: Model, name: str) -> list[str]:
     """Find the column beside the clients' places, their demand, or their pairs."""
     table = model.client_points and model.client_points.table
     if table and (at := table.find(name)) is not None:
         return table.texts(at)
     for source in (options.demand, options.distances, getattr(options, "sets", None)):
-        if hasattr(source, "columns") or (tables.files_of(source) and not demand_column(source)):
+        if hasattr(source, "columns") or (tables.files_of(source) and not column_name(source)):
             column = tables.Column(source, "district", (), encoding=options.encoding)
             if column.table.find(name) is not None:
                 return _from_table(model, column, name)[0]
@@ -114,7 +114,7 @@ def _from_table(model: Model, column: tables.Column, name: str | None) -> tuple[
     return labels, table.using(district=at).roles
 
 
-def _polygons(options: Any, table: tables.Table) -> tuple[geo.Polygons, geo.Points] | None:
+def _polygons(options: Options, table: tables.Table) -> tuple[geo.Polygons, geo.Points] | None:
     source = table if tables.files_of(options.districts) else options.districts
     try:
         return geo.read_areas(source, name="districts", crs=options.crs)
@@ -146,7 +146,7 @@ def _from_polygons(
     return [*np.array([*names, ""])[first].tolist(), *names], roles
 
 
-def read_scenarios(options: Any, model: Model) -> Groups:
+def read_scenarios(options: Options, model: Model) -> Groups:
     source = options.scenarios
     if isinstance(source, np.ndarray) and source.ndim == 2:
         source = dict(enumerate(source.T))

@@ -20,8 +20,8 @@ from stringbound_siting import existing
 from stringbound_siting.distances import Points, Table
 from stringbound_siting.ground import Ground
 from stringbound_siting.model import Instance, Model, Source
+from stringbound_siting.options import Options, column_name
 
-_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet")
 #: The settings that leave rows out of a file.
 _FILTERS = ("unplaced", "where")
 
@@ -62,7 +62,7 @@ class Draft(Instance):
         self.record(source, count(len(numbers), noun), column.roles, column.remarks)
         return numbers
 
-    def finish(self, options: Any, make: Callable[[Floats], Block]) -> Model:
+    def finish(self, options: Options, make: Callable[[Floats], Block]) -> Model:
         """Return the model. `make` gives its block, from the clients' weights."""
         if self.unpaired:
             first, where = next(iter(self.unpaired.items()))
@@ -84,7 +84,7 @@ class Draft(Instance):
         today = self.found["existing"]
         return Model(block=make(weights), weights=weights, existing=today, **instance)
 
-    def place(self, options: Any) -> None:
+    def place(self, options: Options) -> None:
         """Put the ids of a table on the map, and take the points' weights if it has none."""
         if options.points is not None and self.client_points is None:
             self.client_points = self._places(options.points, "client", self.clients, options)
@@ -95,9 +95,9 @@ class Draft(Instance):
             self.site_points = self.client_points
         self.sources = Source.of(self.site_points) + Source.of(self.stand_ins)
 
-    def _places(self, source: Any, side: str, ids: Sequence[Any], options: Any) -> geo.Points:
-        how = {"crs": options.crs, "encoding": options.encoding}
-        column = demand_column(options.demand)
+    def _places(self, source: Any, side: str, ids: Sequence[Any], options: Options) -> geo.Points:
+        how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding}
+        column = column_name(options.demand)
         lacks_weights = self.weights is None and (options.demand is None or column is not None)
         how |= {"weighted": side == "client" and lacks_weights, "polygons": True}
         how |= {"weight": column if how["weighted"] else None}
@@ -121,18 +121,9 @@ def has_setting(source: Any, *keys: str) -> bool:
     return isinstance(source, str | os.PathLike) and any(f":{key}=" in str(source) for key in keys)
 
 
-def demand_column(demand: Any) -> str | None:
-    """Return the name of a column of the main table, if `--demand` is that and not a file."""
-    if not isinstance(demand, str):
-        return None
-    file = geo.companions(demand)[0]
-    looks_like_file = file.suffix.lower() in _TABLES or geo.is_gis_file(file) or os.sep in demand
-    return None if looks_like_file or file.is_file() else demand
-
-
-def own_weights(options: Any, draft: Draft) -> tables.Column | None:
+def own_weights(options: Options, draft: Draft) -> tables.Column | None:
     """Return any weights that have a table of their own, whose clients the draft then knows."""
-    if options.demand is None or demand_column(options.demand):
+    if options.demand is None or column_name(options.demand):
         points_may_have_it = options.points is not None and not draft.measured
         if options.demand is not None and draft.weights is None and not points_may_have_it:
             raise StringboundError(f"--demand {options.demand}: there is no such file or column.")
@@ -142,7 +133,9 @@ def own_weights(options: Any, draft: Draft) -> tables.Column | None:
     return column
 
 
-def _labelled(source: Any, options: Any, kind: tables.Kind, column: str | None, flag: str) -> Any:
+def _labelled(
+    source: Any, options: Options, kind: tables.Kind, column: str | None, flag: str
+) -> Any:
     of_sets = kind == "tick"
     down, across = ("element", "set") if of_sets else ("client", "site")
     return tables.read_labelled(
@@ -162,7 +155,7 @@ def _labelled(source: Any, options: Any, kind: tables.Kind, column: str | None, 
     )
 
 
-def other_column(options: Any, column: str, clients: Sequence[Any]) -> Floats | None:
+def other_column(options: Options, column: str, clients: Sequence[Any]) -> Floats | None:
     """Return each client's load from the main input, if that is a long table of them all."""
     sets = getattr(options, "sets", None)
     if (source := options.distances if sets is None else sets) is None:
@@ -172,7 +165,7 @@ def other_column(options: Any, column: str, clients: Sequence[Any]) -> Floats | 
     return table.weights if list(table.rows) == list(clients) else None
 
 
-def _placed_part(table: tables.Labelled, options: Any) -> tables.Labelled:
+def _placed_part(table: tables.Labelled, options: Options) -> tables.Labelled:
     """Return the table without the ids that a setting leaves out of `--points` or `--sites`."""
     if not any(has_setting(source, *_FILTERS) for source in (options.points, options.sites)):
         return table
@@ -193,11 +186,11 @@ def _placed_part(table: tables.Labelled, options: Any) -> tables.Labelled:
     )
 
 
-def _with_places(ids: Sequence[Any], source: Any, options: Any) -> list[int]:
+def _with_places(ids: Sequence[Any], source: Any, options: Options) -> list[int]:
     """Return the positions of the ids that a filtered file of points still has, or else all."""
     found: list[list[int]] = []
     if has_setting(source, *_FILTERS):
-        how = {"crs": options.crs, "encoding": options.encoding, "polygons": True}
+        how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding, "polygons": True}
         how["weighted"] = source is options.points
         table = geo.read_points(source, name="points", **how).table
         columns = [set(table.texts(at)) for at in table.edges] if table else []
@@ -205,9 +198,9 @@ def _with_places(ids: Sequence[Any], source: Any, options: Any) -> list[int]:
     return max(found, key=len, default=[]) or list(range(len(ids)))
 
 
-def from_table(source: Any, options: Any, kind: tables.Kind) -> Draft:
+def from_table(source: Any, options: Options, kind: tables.Kind) -> Draft:
     """Read a long or wide table of distances, or of ticks for the elements that each set holds."""
-    of_sets, column = kind == "tick", demand_column(options.demand)
+    of_sets, column = kind == "tick", column_name(options.demand)
     down, across = ("element", "set") if of_sets else ("client", "site")
     table = _labelled(source, options, kind, column, "--demand")
     values, notes = table.values, list(table.notes)
@@ -291,7 +284,7 @@ def _members(
     return values
 
 
-def from_points(options: Any) -> Draft:
+def from_points(options: Options) -> Draft:
     """Read points on a map or feature vectors. Without `--sites`, each client is a site too."""
     if are_sparse(options):
         apart = read_sparse(options)
@@ -304,7 +297,7 @@ def from_points(options: Any) -> Draft:
                 *tables.describe(options.sites, count(apart.sites, "sparse vector"), {}),
             ],
         )
-    clients, others, today = read_layers(options, demand_column(options.demand))
+    clients, others, today = read_layers(options, column_name(options.demand))
     candidates, layers = others or clients, [clients, others] if others else [clients]
     notes = [note for layer in layers for note in layer.notes]
     notes += geo.numbering_notes(candidates, options.sites if others else options.points)
@@ -340,18 +333,22 @@ def from_points(options: Any) -> Draft:
     )
 
 
-def from_areas(options: Any) -> Draft:
+def from_areas(options: Options) -> Draft:
     """Read a polygon for each site, which covers the clients in it."""
     if options.points is None:
         raise StringboundError("--areas needs the clients as well. Give them as --points.")
-    how = {"crs": options.crs, "encoding": options.encoding}
-    areas, inside = geo.read_areas(options.areas, name="areas", **how)
-    clients, features = read_clients(options, demand_column(options.demand))
+    how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding}
+    areas, inside = geo.read_areas(getattr(options, "areas", None), name="areas", **how)
+    clients, features = read_clients(options, column_name(options.demand))
     if clients.xy.shape[1] != 2 and (features or clients.table is None):
         raise StringboundError(f"{clients.name}: --areas needs points on a map, not vectors.")
     clients = clients.moved(lambda xy: xy[:, :2])
     geo.check_overlap(None, clients, areas)
-    notes = [*clients.notes, *inside.notes, *geo.numbering_notes(inside, options.areas)]
+    notes = [
+        *clients.notes,
+        *inside.notes,
+        *geo.numbering_notes(inside, getattr(options, "areas", None)),
+    ]
     if options.sites is None:
         notes.append(f"{areas.name}: each site stands at a point inside its area, without --sites.")
     return Draft(
@@ -362,7 +359,9 @@ def from_areas(options: Any) -> Draft:
         notes=notes,
         read=[
             *tables.describe(options.points, count(len(clients), "client"), clients.roles),
-            *tables.describe(options.areas, count(len(areas), "area"), inside.roles),
+            *tables.describe(
+                getattr(options, "areas", None), count(len(areas), "area"), inside.roles
+            ),
         ],
         client_points=clients,
         areas=areas,
@@ -383,7 +382,7 @@ def _on_the_ground(
     return list(map(geo.ground_positions, layers)), along, "Distances are metres on the ground."
 
 
-def read_clients(options: Any, weight: str | None) -> tuple[geo.Points, list[str]]:
+def read_clients(options: Options, weight: str | None) -> tuple[geo.Points, list[str]]:
     """Return the clients, and their headers if they are feature vectors."""
     weighted = options.demand is None or bool(weight)
     how = {"weight": weight, "weighted": weighted, "weight_flag": "--demand COLUMN"}
@@ -391,7 +390,7 @@ def read_clients(options: Any, weight: str | None) -> tuple[geo.Points, list[str
 
 
 def read_layers(
-    options: Any, weight: str | None
+    options: Options, weight: str | None
 ) -> tuple[geo.Points, geo.Points | None, dict[str, geo.Points]]:
     """Return the clients, any other candidates, and by role the sites of today that are points."""
     clients, features = read_clients(options, weight)
@@ -410,7 +409,7 @@ def read_layers(
     return clients, sites, today
 
 
-def _read(options: Any, name: str, source: Any, **how: Any) -> tuple[geo.Points, list[str]]:
+def _read(options: Options, name: str, source: Any, **how: Any) -> tuple[geo.Points, list[str]]:
     how |= {"crs": options.crs, "encoding": options.encoding}
     return geo.read_places(source, name=name, polygons=True, **how)
 
@@ -433,12 +432,12 @@ def _like(
     return sites
 
 
-def are_sparse(options: Any) -> bool:
+def are_sparse(options: Options) -> bool:
     sources = options.points, options.sites
     return any(hasattr(source, "tocsr") or _is_file(source) for source in sources)
 
 
-def read_sparse(options: Any) -> Points:
+def read_sparse(options: Options) -> Points:
     """Read sparse vectors, such as word counts. One side may be a dense array."""
     if options.crs not in (None, "planar"):
         raise StringboundError("--crs is for points on a map, not for sparse vectors.")

@@ -12,12 +12,13 @@ import stringbound as sb
 from stringbound import Floats, Indices, StringboundError
 from stringbound.kit.text import number, percent
 from stringbound.objectives import BestOf, Concave
-from stringbound_siting import inputs, measuring, refusals
+from stringbound_siting import inputs, measuring
 from stringbound_siting.assignment import FAR, Assignment, Picked, Plan, assign, out_of_reach
 from stringbound_siting.capacities import for_each_site
 from stringbound_siting.model import Model
+from stringbound_siting.options import check_together
 from stringbound_siting.site_tables import described
-from stringbound_siting.siting import Siting, is_amount
+from stringbound_siting.siting import Siting
 
 #: Beside a pull, one that is this many times weaker is lost in round-off, and so stands for none.
 _NEGLIGIBLE = 1e20
@@ -79,10 +80,7 @@ class MarketShare(Siting):
     )
 
     def _read(self) -> Market:
-        refusals.check(self, "market-share")
-        for name in ("power", "nearest", "outside"):
-            if (value := getattr(self, name)) is not None and not is_amount(value):
-                raise StringboundError(f"--{name} must be a finite number, 0 or more, not {value}.")
+        check_together(self, "market-share")
         if self.rivals is None and not self.outside:
             raise StringboundError("Give --rivals, or --outside above 0, or any store wins all.")
         if self.distances is None:

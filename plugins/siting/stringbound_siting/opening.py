@@ -11,6 +11,7 @@ from stringbound.kit.text import number
 from stringbound_siting.capacities import for_each_site
 from stringbound_siting.figures import with_objective
 from stringbound_siting.model import Model
+from stringbound_siting.options import Options
 
 _NOTES = {
     "kept": "Existing sites are open already: they cost nothing, and closing one saves nothing.",
@@ -18,7 +19,7 @@ _NOTES = {
 }
 
 
-def read_costs(options: Any, model: Model) -> Floats:
+def read_costs(options: Options, model: Model) -> Floats:
     """Return what each site costs to open."""
     if not (isinstance(options.opening_costs, str) and options.opening_costs == "own"):
         exempt = np.append(model.existing, model.rivals)

@@ -1,178 +1,41 @@
-"""The options and hooks that the problems share."""
+"""The hooks that the problems share."""
 
 from __future__ import annotations
 
 import functools
 import inspect
-import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
-from typing import Any, ClassVar, Literal, get_args
+from typing import Any
 
-import attrs
 import numpy as np
 
 import stringbound as sb
 from stringbound import Floats, Indices
-from stringbound.kit import geo, tables
+from stringbound.kit import geo
 from stringbound.objectives import Block, Floored, with_opening_costs
-from stringbound_siting import (
-    changes,
-    equity,
-    figures,
-    groups,
-    measuring,
-    opening,
-    refusals,
-    site_tables,
-)
+from stringbound_siting import changes, equity, figures, groups, opening, site_tables
 from stringbound_siting.assignment import Assignment, Plan, assign
-from stringbound_siting.capacities import number_or_file, on_capacities
+from stringbound_siting.capacities import on_capacities
 from stringbound_siting.model import Model, Objective
+from stringbound_siting.options import (
+    Options,
+    check_together,
+    check_values,
+    files_of,
+    unsupported_by,
+)
 
-_Metric = Literal["euclidean", "sqeuclidean", "manhattan", "cosine", "hamming", "jaccard"]
-#: The options that may name files: of who is where, and of their numbers.
-_PLACES = ("distances", "sets", "areas", "points", "sites", "existing", "rivals", "orlib", "roads")
-_AMOUNTS = ("demand", "unserved", "capacity", "loads", "opening_costs", "speeds", "appeal")
 _GROUPS = {"districts": groups.read_districts, "scenarios": groups.read_scenarios}
 
 
-def is_amount(value: Any) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < math.inf
-
-
-def check_whole(value: Any, flag: str, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise sb.StringboundError(f"{flag} must be a whole number, {least} or more, not {value!r}.")
-
-
-@attrs.frozen(eq=False, slots=False, kw_only=True)
-class Siting:
-    """The options and hooks of all siting. A subclass reads a `Model`, and describes it."""
-
-    distances: Any = sb.option(
-        None, metavar="FILE", help="A long table, or a wide one with a row for each client."
-    )
-    columns: tuple[str, ...] | None = sb.option(
-        None, metavar="CLIENT,SITE[,DISTANCE]", help="The columns of a long table."
-    )
-    points: Any = sb.option(
-        None,
-        metavar="FILE",
-        help="The clients, as lon/lat, x/y, polygons or feature vectors. "
-        "Beside a table, for the map and the weights.",
-    )
-    sites: Any = sb.option(None, metavar="FILE", help="The candidate sites, if not the clients.")
-    metric: _Metric = sb.option("euclidean", help="The distance between points.")
-    crs: str | None = sb.option(
-        None, metavar="CRS", help="The coordinate system of files that state none, or planar."
-    )
-    unit: str | None = sb.option(
-        None,
-        metavar="NAME",
-        help="The unit of a table's distances or of planar points, such as km. It is only shown.",
-    )
-    orlib: Any = sb.option(None, metavar="FILE", help="A file in OR-Library's format.")
-    demand: Any = sb.option(
-        None,
-        metavar="FILE|COLUMN",
-        help="Each client's weight: a table, FILE:COLUMN, or a column of the main input.",
-    )
-    encoding: str | None = sb.option(
-        None, metavar="NAME", help="The code page of files that are not Unicode, such as cp1250."
-    )
-    existing: Any = sb.option(
-        None,
-        metavar="FILE",
-        help="The sites that are open today: any points, or ids of the sites.",
-    )
-    close: int = sb.option(0, metavar="N", help="Close this many of the existing sites.")
-    move: int | None = sb.option(
-        None, metavar="N", help="Move at most this many of the existing sites. -k adds new ones."
-    )
-    capacity: Any = sb.option(
-        None,
-        converter=number_or_file,
-        metavar="N|FILE|COLUMN",
-        help="The most load that a site may serve: a number, a table, or a column of the sites.",
-    )
-    loads: Any = sb.option(
-        None,
-        metavar="FILE|COLUMN",
-        help="What each client takes of a capacity. Without it, its demand.",
-    )
-    opening_costs: Any = sb.option(
-        None,
-        converter=number_or_file,
-        metavar="N|FILE|COLUMN|own",
-        help="What each new site costs. The number of sites is then chosen too, up to any -k.",
-    )
-    rate: float = sb.option(
-        1.0, metavar="R", help="What a unit of weighted distance costs, or of what is won earns."
-    )
-    districts: Any = sb.option(
-        None,
-        metavar="COLUMN|FILE",
-        help="Each client's district, from a column, a table or polygons. Adds a table of them.",
-    )
-    scenarios: Any = sb.option(
-        None, metavar="FILE", help="A column of demand for each scenario. Adds the plan's regret."
-    )
-    goal: Literal["total", "fairest", "robust"] = sb.option(
-        "total", help="Seek the best total, or the best for the worst district or scenario."
-    )
-    roads: Any = sb.option(
-        None,
-        metavar="FILE",
-        help="An OpenStreetMap extract, or a layer of lines. Distances become travel along it.",
-    )
-    mode: Literal["drive", "walk", "bike"] = sb.option("drive", help="How people use the roads.")
-    measure: Literal["minutes", "metres"] = sb.option(
-        "minutes", help="The unit of travel, and of any radius, furthest distance or unserved cost."
-    )
-    direction: Literal["to-site", "from-site"] = sb.option(
-        "to-site", help="Patients go to a clinic, and a fire engine comes from its station."
-    )
-    speeds: Any = sb.option(
-        None,
-        converter=number_or_file,
-        metavar="KMH|COLUMN|FILE",
-        help="One speed, a column of the lines, or a table of road class and speed.",
-    )
-    save_distances: Any = sb.option(
-        None, metavar="FILE", help="Write the table of travel, which --distances reads back."
-    )
-
-    _goals: ClassVar[tuple[str, ...]] = ("total", *equity.GOALS)
-
-    @classmethod
-    def __attrs_init_subclass__(cls) -> None:
-        """Keep the defaults on the class, since an earlier release's pickle lacks later options."""
-        for field in attrs.fields(cls):
-            setattr(cls, field.name, field.default)
+class Siting(Options):
+    """The hooks of all siting. A subclass reads a `Model`, and describes it."""
 
     def __attrs_post_init__(self) -> None:
-        check_whole(self.close, "--close", 0)
-        if self.move is not None:
-            check_whole(self.move, "--move", 0)
-        if not (is_amount(self.rate) and self.rate):
-            raise sb.StringboundError(f"--rate must be a finite number above 0, not {self.rate}.")
-        for name, choices in (("metric", get_args(_Metric)), ("goal", self._goals)):
-            if (value := getattr(self, name)) not in choices:
-                wanted = ", ".join(choices)
-                raise sb.StringboundError(f"--{name} must be one of {wanted}, not {value!r}.")
-        if self.encoding is not None:
-            tables.check_encoding(self.encoding)
-        measuring.check_options(self)
-        refusals.check(self)
-        model = self._model  # Bad input is refused on loading.
-        _ = self._groups, self._objective
+        check_values(self)
+        check_together(self)
+        _ = self._model, self._groups, self._objective  # Bad input is refused on loading.
         object.__setattr__(self, "save_distances", None)  # A sweep's copies must not save again.
-        on_ground = model.measured and model.site_points and model.site_points.crs
-        if on_ground and self.roads is None and self.unit not in (None, "m", "metres", "meters"):
-            raise sb.StringboundError(
-                f"--unit {self.unit} converts nothing, and distances on a map are in metres."
-            )
 
     def _read(self) -> Model:
         raise NotImplementedError
@@ -265,7 +128,7 @@ class Siting:
     @sb.hookimpl
     def unsupported(self) -> dict[str, str]:
         implied = [] if self._model.capacities is None else ["--capacity"]
-        return refusals.unsupported(self, *implied)
+        return unsupported_by(self, *implied)
 
     @sb.hookimpl
     def construction(self) -> str:
@@ -333,9 +196,7 @@ class Siting:
 
     @sb.hookimpl
     def input_files(self) -> list[Any]:
-        return tables.files_of(
-            *(getattr(self, name, None) for name in (*_PLACES, *_AMOUNTS, *_GROUPS))
-        )
+        return files_of(self)
 
     @sb.hookimpl
     def draw_result(self, result: sb.Result, figure: Any) -> None:

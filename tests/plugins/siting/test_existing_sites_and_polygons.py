@@ -242,7 +242,7 @@ def test_existing_sites_may_be_feature_vectors():
         ({"existing": {"lon": [11], "lat": [48]}}, "cannot be lined up"),
         ({"times": 0}, "--times must be a whole number"),
         ({"times": 1.5}, "--times must be a whole number"),
-        ({"areas": [shapely.box(0, 0, 9, 9)]}, "--radius has no use with --areas"),
+        ({"areas": [shapely.box(0, 0, 9, 9)]}, "--radius does not work with --areas"),
         ({"areas": [shapely.box(0, 0, 9, 9)], "radius": None, "points": None}, "--points"),
         ({"distances": np.ones((3, 3)), "points": None, "existing": [[0.5, 1]]}, "give --sites"),
     ],

@@ -173,7 +173,7 @@ def test_a_client_that_no_rival_reaches_is_ours_with_a_note():
         ("market-share", {"outside": 1, "power": -2}, "--power must be a finite number"),
         ("market-share", {"outside": 1, "nearest": 1, "power": 900}, "--power 900 is too high"),
         ("market-share", {"outside": 1, "capacity": 3}, "does not work with --capacity"),
-        ("max-coverage", {"fade": 3}, "--fade needs a --radius"),
+        ("max-coverage", {"fade": 3}, "--fade needs --radius"),
         ("max-coverage", {"radius": 4, "fade": 3}, "cannot be below --radius"),
         ("max-coverage", {"radius": 1, "fade": 3, "times": 2}, "does not work with --times"),
     ],

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import stringbound as sb
-from stringbound_siting.refusals import REFUSED
+from stringbound_siting.options import REFUSED
 
 DISTANCES = [[1, 4], [3, 2], [5, 1]]
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import attrs
 import numpy as np
 
 from stringbound import Floats, StringboundError, report_progress
 from stringbound.kit import geo, tables
+from stringbound_siting.options import Options
 from stringbound_siting.roads import rules
 from stringbound_siting.roads.network import OSM_CREDIT, Ways, check_nodes
 from stringbound_siting.roads.rules import BACKWARD, FORWARD, MODES, NO, Mode, Speeds
@@ -27,7 +27,7 @@ _LIST = re.compile(r"""\[['"]?([^'",\]]*)""")
 _AT_TIMES = {"", "alternating", "reversible"}
 
 
-def read_layer(options: Any, mode: Mode, speeds: Speeds) -> Ways:
+def read_layer(options: Options, mode: Mode, speeds: Speeds) -> Ways:
     """Return the lines of `--roads`, each with how it can be used."""
     report_progress("Reading the roads")
     how = {"crs": options.crs, "encoding": options.encoding}

@@ -5,7 +5,6 @@ The tags are OpenStreetMap's, and the figures follow OSRM's profiles. Speeds are
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Mapping
 from numbers import Real
@@ -16,7 +15,7 @@ import attrs
 from stringbound import Floats, StringboundError
 from stringbound.kit import tables
 from stringbound.kit.text import number
-from stringbound_siting.inputs import demand_column
+from stringbound_siting.options import column_name
 
 Tags = Mapping[str, str]
 
@@ -166,10 +165,8 @@ class Speeds:
         if given is None:
             return cls()
         if isinstance(given, Real):
-            if not 0 < float(given) < math.inf:
-                raise StringboundError(f"--speeds must be more than 0 km/h, not {given}.")
             return cls(one=float(given), phrase=f"at {number(float(given))} km/h")
-        if column := demand_column(given):
+        if column := column_name(given):
             return cls(column=column, phrase=f"at the speeds in column {column!r}")
         if isinstance(given, Mapping) and all(isinstance(one, Real) for one in given.values()):
             given = {"class": list(given), "speed": list(given.values())}

@@ -18,6 +18,7 @@ from stringbound.kit import geo, tables
 from stringbound.kit.text import count, number
 from stringbound_siting.distances import Travel
 from stringbound_siting.inputs import Draft
+from stringbound_siting.options import Options, files_of, flag_of
 from stringbound_siting.roads import lines, osm, saving
 from stringbound_siting.roads.network import Network, Ways, on_pieces
 from stringbound_siting.roads.routing import Router, check_pairs
@@ -45,12 +46,12 @@ class _Routes:
 _kept: dict[bytes, _Routes] = {}
 
 
-def along_roads(options: Any, draft: Draft, reach: float) -> None:
+def along_roads(options: Options, draft: Draft, reach: float) -> None:
     """Replace the straight lines between a draft's points by travel that is true up to `reach`."""
     if draft.client_points is None or draft.site_points is None:
         raise StringboundError("--roads needs --points on a map, not feature vectors.")
     if (path := options.save_distances) is not None:
-        saving.check_target(path, options.input_files())
+        saving.check_target(path, files_of(options))
     if reach == math.inf or path is not None:
         check_pairs(len(draft.clients) * len(draft.sites))
     speeds = Speeds.read(options.speeds, options.encoding)
@@ -71,7 +72,7 @@ def along_roads(options: Any, draft: Draft, reach: float) -> None:
     draft.read += routes.read
 
 
-def _key(options: Any, speeds: Speeds, places: tuple[geo.Points, ...]) -> bytes:
+def _key(options: Options, speeds: Speeds, places: tuple[geo.Points, ...]) -> bytes:
     """Return a hash of all that the routes depend on."""
     how = options.mode, options.measure, options.direction, options.crs, options.encoding, speeds
     files = list(map(_contents, tables.files_of(options.roads)))
@@ -95,7 +96,7 @@ def _contents(name: str) -> bytes:
         raise StringboundError(f"{name} cannot be read: {error.strerror}.") from None
 
 
-def _routes(options: Any, draft: Draft, speeds: Speeds) -> _Routes:
+def _routes(options: Options, draft: Draft, speeds: Speeds) -> _Routes:
     assert draft.client_points is not None and draft.site_points is not None
     ways, timed = _ways(options, speeds), options.measure == "minutes"
     vertices = ways.vertices
@@ -112,7 +113,7 @@ def _routes(options: Any, draft: Draft, speeds: Speeds) -> _Routes:
     return _Routes(router, ways.streets(), [*said, *vertices.notes], read)
 
 
-def _ways(options: Any, speeds: Speeds) -> Ways:
+def _ways(options: Options, speeds: Speeds) -> Ways:
     mode, source = MODES[options.mode], options.roads
     if isinstance(source, str | os.PathLike) and osm.format_of(name := os.fspath(source)):
         ways = osm.read_extract(name, mode, speeds)
@@ -136,7 +137,7 @@ def _check_inside(name: str, roads: Floats, xy: Floats, ids: Any, noun: str) -> 
         )
 
 
-def _assumptions(options: Any, ways: Ways, speeds: Speeds, walking: float) -> Iterator[str]:
+def _assumptions(options: Options, ways: Ways, speeds: Speeds, walking: float) -> Iterator[str]:
     mode, used = MODES[options.mode], ways.passages[ways.starts, :2].max(axis=1)
     trip = "from client to site" if options.direction == "to-site" else "from site to client"
     travel = f"Travel is in {options.measure} {mode.phrase}, {trip}, along the roads"
@@ -154,11 +155,11 @@ def _assumptions(options: Any, ways: Ways, speeds: Speeds, walking: float) -> It
         yield f"The roads are {ways.credit}."
 
 
-def _on_options(options: Any, draft: Draft, router: Router) -> Iterator[str]:
+def _on_options(options: Options, draft: Draft, router: Router) -> Iterator[str]:
     for name in ("radius", "fade", "max_distance") if options.measure == "minutes" else ():
         if (limit := getattr(options, name, None)) and router.reaches_everything(limit):
             yield InputWarning(
-                f"--{name.replace('_', '-')} {number(limit)} is in minutes, and reaches "
+                f"{flag_of(name)} {number(limit)} is in minutes, and reaches "
                 "everything. If you meant metres, give --measure metres."
             )
     if options.save_distances is not None:

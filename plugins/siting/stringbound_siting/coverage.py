@@ -20,11 +20,10 @@ from stringbound import (
 )
 from stringbound.kit.text import count, number
 from stringbound.objectives import BestOf, Block, Capped, Coverage, Floored
-from stringbound_siting import equity, inputs, measuring, orlib
+from stringbound_siting import equity, inputs
+from stringbound_siting.amounts import add_capacities
 from stringbound_siting.assignment import Assignment, Picked, assign, out_of_reach, share_of
-from stringbound_siting.capacities import with_capacities
 from stringbound_siting.distances import Travel
-from stringbound_siting.inputs import Draft
 from stringbound_siting.model import Model, Reach
 from stringbound_siting.siting import Siting
 
@@ -32,6 +31,10 @@ from stringbound_siting.siting import Siting
 _FEW_PAIRS, _MOST_PAIRS = 20_000, 2_000_000
 #: In a tie, cover counts as so many radii of travel.
 _PRIORITY = 1e6
+
+
+def _backup(members: Any, times: int, weights: Floats) -> Capped:
+    return Capped(members, times, weights / times)
 
 
 def _stand_ins(cover: Block, sites: Indices) -> Indices:
@@ -91,18 +94,29 @@ class MaxCoverage(Siting):
             return math.nan
 
     def _read(self) -> Model:
-        draft = self._draft()
-        if weights := inputs.own_weights(self, draft):
-            draft.weights = draft.join(weights, self.demand, "weight")
-        if self._fades:
-            return self._faded(draft)
-        model = draft.finish(self, lambda weights: draft.distances.coverage(weights, self.radius))
-        assert isinstance(model.block, Coverage)
-        model = attrs.evolve(model, reach=(reach := Reach(model.block.members(), self.radius)))
+        if self.radius is None and all(one is None for one in (self.sets, self.areas, self.orlib)):
+            raise StringboundError(
+                "Give --distances or --points with a --radius, or one of --sets, --areas, --orlib."
+            )
+        if self.fade is not None and self.fade < (self.radius or 0):
+            raise StringboundError("--fade is where credit ends, so it cannot be below --radius.")
+        sources = ("sets", "distances", "areas", "points", "orlib")
+        model = inputs.read(self, sources, self.fade or self.radius or 0.0)
+        block: BestOf | Coverage
+        if self.fade is not None and self._fades:
+            credit = model.distances.facilities(model.weights, self.fade).pairs_within(self.fade)
+            credit.data = self._credit(credit.data)
+            credit.eliminate_zeros()
+            block, model.reach = BestOf(credit, model.weights), Reach(credit > 0, self.fade)
+        else:
+            block = model.distances.coverage(model.weights, self.radius)
+            model.reach = Reach(block.members(), self.radius)
+        model.block, model.block_for = block, block.reweighted
         if self.times > 1:
-            block = Capped(reach.members, self.times, model.weights / self.times)
-            model = attrs.evolve(model, block=block)
-        return with_capacities(self, model)
+            model.block_for = functools.partial(_backup, model.reach.members, self.times)
+            model.block = model.block_for(model.weights)
+        add_capacities(self, model)
+        return model
 
     @property
     def _fades(self) -> bool:
@@ -112,20 +126,6 @@ class MaxCoverage(Siting):
         """Return the credit of gradual cover (Berman, Krass and Drezner, 2003). NaN earns none."""
         assert self.fade is not None and self.radius is not None
         return np.nan_to_num((self.fade - distances) / (self.fade - self.radius)).clip(0, 1)
-
-    def _faded(self, draft: Draft) -> Model:
-        model = draft.finish(self, lambda weights: draft.distances.facilities(weights, self.fade))
-        assert isinstance(model.block, BestOf) and self.fade is not None
-        credit = model.block.pairs_within(self.fade)
-        credit.data = self._credit(credit.data)
-        credit.eliminate_zeros()
-        block, reach = BestOf(credit, model.weights), Reach(credit > 0, self.fade)
-        return with_capacities(self, attrs.evolve(model, block=block, reach=reach))
-
-    def _weighted(self, weights: Floats) -> Any:
-        if self.times == 1 or self._model.reach is None:
-            return super()._weighted(weights)
-        return Capped(self._model.reach.members, self.times, weights / self.times)
 
     def _floored(self, block: Any) -> Any:
         if not self._floor:
@@ -147,7 +147,7 @@ class MaxCoverage(Siting):
         model, cover, reach = self._model, self._objective, self._model.reach
         if not (isinstance(cover, Block) and reach and reach.radius):
             return None
-        if reach.members.nnz > _MOST_PAIRS or self._opening is not None:
+        if reach.members.nnz > _MOST_PAIRS or self.opening_costs is not None:
             return None
         tried = np.arange(len(model.sites))
         if reach.members.nnz > _FEW_PAIRS and not len(tried := _stand_ins(cover, sites)):
@@ -158,25 +158,6 @@ class MaxCoverage(Siting):
         pairs = type(pairs)((pairs.data, (tried[pairs.row], pairs.col)), reach.members.shape)
         saved = BestOf.from_distances(pairs, model.weights, unserved=reach.radius)
         return _PRIORITY * reach.radius * cover + saved
-
-    def _draft(self) -> Draft:
-        # Beside a table, points only place and weigh its ids.
-        others = {"sets": self.sets, "distances": self.distances, "areas": self.areas}
-        points = self.points if all(source is None for source in others.values()) else None
-        source = inputs.only_one(**others, points=points, orlib=self.orlib)
-        if self.fade is not None and self.fade < (self.radius or 0):
-            raise StringboundError("--fade is where credit ends, so it cannot be below --radius.")
-        if source == "sets":
-            return inputs.from_table(self.sets, self, "tick")
-        if source == "areas":
-            return inputs.from_areas(self)
-        if source == "orlib":
-            return orlib.read_cover(self.orlib)
-        if self.radius is None:
-            raise StringboundError(f"--{source} needs a --radius: a finite number, 0 or more.")
-        if source == "points":
-            return measuring.between_points(self, self.fade or self.radius or 0.0)
-        return inputs.from_table(self.distances, self, "route")
 
     @property
     def _nouns(self) -> tuple[str, str]:

@@ -42,7 +42,7 @@ def worst_of(problem: Any, groups: Groups) -> Worst:
             f"For a goal or a floor, {groups.noun}s times clients must be at most "
             f"{_MOST_WEIGHTS:,}. Merge some of either."
         )
-    blocks = [problem._weighted(row / row.sum()) for row in groups.rows().values()]
+    blocks = [problem._model.block_for(row / row.sum()) for row in groups.rows().values()]
     costs = [_cost(block, ()) or 0.0 for block in blocks]  # All must save from the same amount.
     return Worst(block + (max(costs) - cost) for block, cost in zip(blocks, costs, strict=True))
 
@@ -137,7 +137,7 @@ def compare(problem: Any, result: Result, best_for: Callable[[Any], Any]) -> Rep
 
 def _regret(problem: Any, weights: Floats, plans: Any, fixed: Indices, best_for: Any) -> Any:
     """Return a scenario's figures. Costs are whole, and values are measured from the baseline."""
-    block = problem._with_costs(problem._weighted(weights))
+    block = problem._model.with_costs(problem._model.block_for(weights))
     other, gap = best_for(problem._floored(block))
     sign, baseline = (1, block.value(fixed)) if _cost(block, ()) is None else (-1, 0.0)
     best = _total(block, other) - baseline
@@ -155,7 +155,11 @@ def _regret(problem: Any, weights: Floats, plans: Any, fixed: Indices, best_for:
 
 def _is_travel(problem: Any) -> bool:
     """Say whether totals are weights times distances, which people read as means."""
-    return problem._figure == "distance" and problem._opening is None and problem.goal != "worst"
+    return (
+        problem._figure == "distance"
+        and problem._model.opening_costs is None
+        and problem.goal != "worst"
+    )
 
 
 def _in_words(problem: Any, total: float, weight: float) -> str:
@@ -163,7 +167,7 @@ def _in_words(problem: Any, total: float, weight: float) -> str:
 
 
 def _on_price(problem: Any, sites: Indices, best_for: Any) -> str:
-    block = problem._with_costs(problem._model.block)
+    block = problem._model.with_costs(problem._model.block)
     other, gap = best_for(block)
     ours, best = _total(block, sites), _total(block, other)
     what = "The price of robustness" if problem.goal == "robust" else "The price of fairness"

@@ -7,13 +7,12 @@ from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-import attrs
 import numpy as np
 
-from stringbound import Indices, Reading, StringboundError
+from stringbound import Indices, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
-from stringbound_siting.model import Source
+from stringbound_siting.model import Model, Source
 from stringbound_siting.options import Options
 
 #: The share of the sites' extent within which two points are one place.
@@ -23,14 +22,11 @@ ROLES = {"existing": "existing site", "rivals": "rival site"}
 _FIX = "Add it to the input that lists the sites, or correct it."
 
 
-@attrs.frozen(eq=False)
-class Found:
-    """The existing sites' positions among all sites, and how they were read."""
-
-    indices: Indices = attrs.field(factory=lambda: np.arange(0))
-    notes: Sequence[str] = ()
-    read: Sequence[Reading] = ()
-    sources: Sequence[Source] = ()
+def find(options: Options, model: Model) -> None:
+    """Find the sites of each role that has none yet."""
+    for role in ROLES:
+        if not len(getattr(model, role)):
+            among(options, role, model)
 
 
 def are_points(options: Options, role: str, candidates: geo.Points, *, on_map: bool) -> bool:
@@ -54,30 +50,24 @@ def are_points(options: Options, role: str, candidates: geo.Points, *, on_map: b
 
 
 def beside(
-    options: Options,
-    role: str,
-    candidates: geo.Points,
-    ids: Sequence[Any],
-    today: geo.Points | None,
-) -> tuple[geo.Points, Sequence[Any], Found]:
-    """Return all sites and their ids: the candidates, and then the points that are none of them."""
-    if today is None:
-        return candidates, ids, among(options, role, ids, None)
-    if today.crs or candidates.crs:
-        geo.check_overlap(None, candidates, today)
-    today = geo.in_system_of(today, candidates)
-    indices = _twins(today, candidates, _numbers(ids))
+    options: Options, role: str, model: Model, sites: geo.Points, today: geo.Points
+) -> geo.Points:
+    """Give some points a role, and add those that are none of the sites. Return all the places."""
+    if today.crs or sites.crs:
+        geo.check_overlap(None, sites, today)
+    today = geo.in_system_of(today, sites)
+    indices = _twins(today, sites, _numbers(model.sites))
     if role == "rivals" and not today.ids:  # We may open next door to a rival.
         indices[:] = -1
     rows = np.flatnonzero(indices < 0)
-    indices[rows] = len(ids) + np.arange(len(rows))
-    names, notes = _names(today, rows, ids, ROLES[role].split()[0])
-    read = tables.describe(getattr(options, role), count(len(today), ROLES[role]), today.roles)
-    found = Found(indices, [*today.notes, *notes], read, Source.of(today, indices))
+    indices[rows] = len(sites) + np.arange(len(rows))
+    setattr(model, role, indices)
+    model.record(getattr(options, role), count(len(today), ROLES[role]), today.roles, today.notes)
+    model.sources += Source.of(today, indices)
     if not len(rows):
-        return candidates, ids, found
-    xy = np.vstack([candidates.xy, today.xy[rows]])
-    return geo.Points(candidates.name, xy, candidates.crs), [*ids, *names], found
+        return sites
+    model.sites = [*model.sites, *_names(model, today, rows, ROLES[role].split()[0])]
+    return geo.Points(sites.name, np.vstack([sites.xy, today.xy[rows]]), sites.crs)
 
 
 def _twins(today: geo.Points, candidates: geo.Points, numbers: dict[str, int]) -> Indices:
@@ -100,11 +90,9 @@ def _twins(today: geo.Points, candidates: geo.Points, numbers: dict[str, int]) -
     return twins
 
 
-def _names(
-    today: geo.Points, rows: Indices, ids: Sequence[Any], word: str
-) -> tuple[list[str], list[str]]:
-    """Return ids for these rows that no other site has, and a note on any that had to change."""
-    theirs = set(map(str, ids))
+def _names(model: Model, today: geo.Points, rows: Indices, word: str) -> list[str]:
+    """Return ids for these rows that no other site has, and note any that had to change."""
+    theirs = set(map(str, model.sites))
     taken, names, changes = theirs | set(today.ids or ()), [], []
     for row in rows.tolist():
         name = own = today.ids[row] if today.ids else str(row + 1)
@@ -113,40 +101,40 @@ def _names(
             while name in taken:
                 name += "'"
             taken.add(name)
-            changes.append((own, name))
+            changes.append(f"{own!r} to {name!r}")
         names.append(name)
-    if not changes:
-        return names, []
-    own, name = changes[0]
     if not today.ids:
-        return names, [f"{today.name} has no ids, so its sites are named by row, as {name!r}."]
-    return names, [
-        f"{today.name}: renamed {count(len(changes), 'site')} whose id is that of a candidate "
-        f"elsewhere, such as {own!r} to {name!r}."
-    ]
+        model.notes.append(f"{today.name} has no ids, so its sites go by row, as {names[0]!r}.")
+    elif changes:
+        model.notes.append(
+            f"{today.name}: renamed {count(len(changes), 'site')} whose id is that of a candidate "
+            f"elsewhere, such as {changes[0]}."
+        )
+    return names
 
 
-def among(options: Options, role: str, sites: Sequence[Any], places: geo.Points | None) -> Found:
-    """Find a role's sites that are some of these sites, by their ids or their places."""
-    if getattr(options, role, None) is None:
-        return Found()
-    numbers, notes, roles = _numbers(sites), list[str](), dict[str, str]()
-    source = marked(options, role, len(sites))
+def among(options: Options, role: str, model: Model) -> None:
+    """Find a role's sites among those that the model has, by their ids or their places."""
+    if (given := getattr(options, role, None)) is None:
+        return
+    source, numbers = marked(options, role, len(model.sites)), _numbers(model.sites)
+    roles: Mapping[str, str] = {}
     if _is_list(source):
         indices = [_known(name, numbers, role) for name in source]
     elif geo.holds_places(source, options.encoding):
-        how = {"crs": options.crs, "encoding": options.encoding}
+        how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding}
         today = geo.read_points(source, name=role, weighted=False, polygons=True, **how)
-        indices, notes, roles = _matched(today, numbers, places), [*today.notes], {**today.roles}
+        indices, roles = _matched(today, numbers, model.site_points), today.roles
+        model.notes += today.notes
     else:
         rows = _rows(source, role, options, numbers)
         indices = [_known(name, numbers, rows.where(row)) for row, name in enumerate(rows.symbols)]
-        notes, roles = [*rows.notes], {**rows.table.roles}
+        roles = rows.table.roles
+        model.notes += rows.notes
     if not indices:
         raise StringboundError(f"--{role} lists no site. Add one, or leave it out.")
-    distinct = np.array(list(dict.fromkeys(indices)), np.intp)
-    reading = tables.describe(getattr(options, role), count(len(distinct), ROLES[role]), roles)
-    return Found(distinct, notes, reading)
+    setattr(model, role, distinct := np.array(list(dict.fromkeys(indices)), np.intp))
+    model.record(given, count(len(distinct), ROLES[role]), roles)
 
 
 def _matched(today: geo.Points, numbers: dict[str, int], places: geo.Points | None) -> list[int]:

@@ -22,13 +22,12 @@ from stringbound import (
 )
 from stringbound.kit import tables
 from stringbound.kit.text import count, number, percent
-from stringbound.objectives import BestOf, WorstDistance
-from stringbound_siting import inputs, measuring, orlib
+from stringbound.objectives import WorstDistance
+from stringbound_siting import inputs
+from stringbound_siting.amounts import add_capacities
 from stringbound_siting.assignment import Assignment, Picked, assign, out_of_reach, some_of
-from stringbound_siting.capacities import with_capacities
 from stringbound_siting.distances import Table, Travel
 from stringbound_siting.figures import largest, with_objective
-from stringbound_siting.inputs import Draft
 from stringbound_siting.model import Model
 from stringbound_siting.options import number_or_file
 from stringbound_siting.site_tables import measure_of
@@ -59,80 +58,46 @@ class FacilityLocation(Siting):
     )
 
     def _read(self) -> Model:
-        model = self._read_sites()
-        block = model.block
-        assert isinstance(block, BestOf)
-        if self.goal == "worst":
-            model = attrs.evolve(model, block=WorstDistance(block))
-        elif self.max_distance is not None:
-            model = attrs.evolve(model, block=block.within(self.max_distance))
-        return with_capacities(self, model)
-
-    def _read_sites(self) -> Model:
-        # Beside a table, points only place and weigh its ids.
-        points = self.points if self.distances is None else None
-        source = inputs.only_one(distances=self.distances, points=points, orlib=self.orlib)
-        if source == "orlib":
-            draft = orlib.read_medians(self.orlib)
-        elif source == "points":
-            draft = measuring.between_points(self, self._reach)
-        else:
-            draft = self._from_table()
-        weights = inputs.own_weights(self, draft)
-        unserved = self._unserved(draft)
-        if weights:
-            draft.weights = draft.join(weights, self.demand, "weight")
-        return draft.finish(self, lambda weights: draft.distances.facilities(weights, unserved))
-
-    @property
-    def _reach(self) -> float:
-        """The distance beyond which no pair matters."""
-        if self.unserved is None or self.max_distance is None:
-            return math.inf
-        return self.max_distance
-
-    def _from_table(self) -> Draft:
-        kind: tables.Kind = "distance" if self.unserved is None else "route"
+        limit, unserved = self.max_distance, self.unserved
+        reach = math.inf if unserved is None or limit is None else limit
+        kind: tables.Kind = "distance" if unserved is None else "route"
         try:
-            return inputs.from_table(self.distances, self, kind)
+            model = inputs.read(self, ("distances", "points", "orlib"), reach, kind)
         except tables.MissingDistanceError as error:
             raise StringboundError(f"{error} With --unserved, a blank means no route.") from None
+        if not isinstance(unserved, Real):
+            unserved = self._for_unreached(model) if unserved is None else model.unserved
+        block = model.distances.facilities(model.weights, unserved)
+        block = block if limit is None else block.within(limit)
+        model.block = WorstDistance(block) if self.goal == "worst" else block
+        model.block_for = block.reweighted
+        add_capacities(self, model)
+        return model
 
-    def _unserved(self, draft: Draft) -> Floats | None:
-        given = self.unserved
-        if given is None:
-            return self._for_unreached(draft)
-        if not isinstance(given, Real):
-            names = tables.NAMES["unserved"]
-            costs = tables.Column(given, "unserved cost", names, encoding=self.encoding)
-            draft.admit(costs)
-            return draft.join(costs, given, "unserved cost")
-        return np.full(len(draft.clients), float(given))
-
-    def _for_unreached(self, draft: Draft) -> Floats | None:
+    def _for_unreached(self, model: Model) -> float | None:
         """Return the cost of clients that no site reaches, if any, without `--unserved`."""
-        travel, unreached = draft.distances, draft.distances.unreached()
+        travel, unreached = model.distances, model.distances.unreached()
         is_limited = self.max_distance is not None or self.capacity is not None
         must_serve = is_limited or self._needs_routes
         if not len(unreached):
             # Naming the number that stands for no route must not make it cheap.
             if inputs.has_setting(self.distances, "noroute") and not must_serve:
                 assert isinstance(travel, Table)
-                draft.distances = travel.with_huge_gaps()
+                model.distances = travel.with_huge_gaps()
             return None
         # In a user's table that is likely a slip, but roads do have islands.
         if isinstance(travel, Travel) and not must_serve and len(unreached) < travel.clients:
-            weighted = unreached if draft.weights is None else draft.weights[unreached].nonzero()[0]
+            weighted = np.flatnonzero(model.weights[unreached])
             note = (
                 f"No road joins {count(len(weighted), 'client')} to any site. The mean and the "
                 f"total count each as the longest trip, as --unserved {travel.longest()} would. "
                 "Give that flag with a saved table, or a cost of your own."
             )
-            draft.notes += [InputWarning(note)] if len(weighted) else []
-            return np.full(travel.clients, travel.longest())
-        client = draft.clients[int(unreached[0])]
-        where = f"{draft.unpaired[client]}: " if client in draft.unpaired else ""
-        others = f", nor {some_of(draft.client_names, unreached[1:])}" if len(unreached) > 1 else ""
+            model.notes += [InputWarning(note)] if len(weighted) else []
+            return travel.longest()
+        client = model.clients[int(unreached[0])]
+        where = f"{model.unpaired[client]}: " if client in model.unpaired else ""
+        others = f", nor {some_of(model.client_names, unreached[1:])}" if len(unreached) > 1 else ""
         raise StringboundError(
             f"{where}No site reaches the client {client!r}{others}. "
             "Give --unserved, the cost of a client that is not served."
@@ -219,7 +184,7 @@ class FacilityLocation(Siting):
             answer += f", leaving {count(len(counted), 'client')} unserved"
         # A target is stated as a sum, and so are the optima of benchmarks.
         noun, unit = measure_of(model, self.metric, self.unit)
-        is_plain = not unit and (model.weights == 1).all() and self._opening is None
+        is_plain = not unit and (model.weights == 1).all() and self.opening_costs is None
         is_sum = is_plain or bool(result.target)
         each = functools.partial(self._amount, weight=model.weights.sum())
         write: Callable[[float], str] = number if is_sum else each

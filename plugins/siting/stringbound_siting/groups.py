@@ -85,8 +85,7 @@ def read_districts(options: Options, model: Model) -> Groups:
 
 def _from_column(options: Options, model: Model, name: str) -> list[str]:
     """Find the column beside the clients' places, their demand, or their pairs."""
-    table = model.client_points and model.client_points.table
-    if table and (at := table.find(name)) is not None:
+    if (table := model.client_table) and (at := table.find(name)) is not None:
         return table.texts(at)
     for source in (options.demand, options.distances, getattr(options, "sets", None)):
         if hasattr(source, "columns") or (tables.files_of(source) and not column_name(source)):

@@ -1,119 +1,66 @@
-"""Reading an instance: who the clients and sites are, and how far apart."""
+"""Reading an instance: who the clients and sites are, how far apart, and what each weighs."""
 
-from __future__ import annotations
-
+import math
 import os
 import shlex
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
-from stringbound import Floats, Indices, InputWarning, StringboundError
+from stringbound import Floats, InputWarning, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.tables import NAMES, fold, is_nameless, listed
 from stringbound.kit.text import count
-from stringbound.objectives import Block, Metric
-from stringbound_siting import existing
+from stringbound.objectives import Metric
+from stringbound_siting import existing, orlib
 from stringbound_siting.distances import Points, Table
 from stringbound_siting.ground import Ground
-from stringbound_siting.model import Instance, Model, Source
-from stringbound_siting.options import Options, column_name
+from stringbound_siting.model import Model, Source
+from stringbound_siting.options import Options, column_name, flag_of
 
 #: The settings that leave rows out of a file.
 _FILTERS = ("unplaced", "where")
+_HEIGHTS = ("elevation", "elev", "altitude", "alt", "height", "z")
+_WIDTHS = "The numbers of coordinates differ: {} has {}, and {} has {}."
+_SPELT = {"minutes": ("min", "minutes"), "metres": ("m", "metres", "meters")}
 
 
-@attrs.define(eq=False, kw_only=True)
-class Draft(Instance):
-    """An instance while it is being read. The weights are None until known."""
+def read(
+    options: Options, sources: Sequence[str], reach: float = math.inf, kind: tables.Kind = "route"
+) -> Model:
+    """Return the model, as yet without a block, from the one of these options that was given.
 
-    weights: Floats | None = None
-    #: The existing sites and the rivals, by their role, once they are known.
-    found: dict[str, Indices] = attrs.field(factory=dict)
-    #: Places for the sites, if nothing gives their true ones.
-    stand_ins: geo.Points | None = None
-    #: Where each client was met that only a table of weights or costs knows.
-    unpaired: dict[str, str] = attrs.field(factory=dict)
-    #: What to say if nothing gives any weights.
-    unweighted: list[str] = attrs.field(factory=list)
-
-    def admit(self, column: tables.Column) -> None:
-        """Add the clients that only this column names: those whom a table of pairs leaves out."""
-        self.notes += column.notes
-        table = self.distances
-        if not (isinstance(table, Table) and table.is_sparse and self.client_points is None):
-            return
-        if others := column.other_ids(self.clients):
-            self.unpaired |= others
-            self.clients = [*self.clients, *others]
-            table.widen(len(self.clients))
-            if self.weights is not None:
-                first, where = next(iter(others.items()))
-                raise StringboundError(f"{where}: {first!r} has no pair, and so no weight.")
-
-    def join(self, column: tables.Column, source: Any, noun: str) -> Floats:
-        """Return a number for each client, from a table that puts none of them somewhere else."""
-        numbers = column.of(self.clients, self.client_points.table if self.client_points else None)
-        if self.client_points is not None and column.roles:
-            geo.check_positions(column.table, self.client_points)
-        self.record(source, count(len(numbers), noun), column.roles, column.remarks)
-        return numbers
-
-    def finish(self, options: Options, make: Callable[[Floats], Block]) -> Model:
-        """Return the model. `make` gives its block, from the clients' weights."""
-        if self.unpaired:
-            first, where = next(iter(self.unpaired.items()))
-            self.notes.append(
-                f"{where}: {first!r} is in no pair, so no site can serve it. "
-                f"There are {len(self.unpaired):,} such ids."
-            )
-        if not self.measured:
-            self.place(options)
-        for role in (role for role in existing.ROLES if role not in self.found):
-            found = existing.among(options, role, self.sites, self.site_points)
-            self.found[role] = found.indices
-            self.notes += found.notes
-            self.read += found.read
-        self.notes += self.unweighted if self.weights is None else []
-        weights = np.ones(len(self.clients)) if self.weights is None else self.weights
-        self.site_points = self.site_points or self.stand_ins
-        instance = {name: getattr(self, name) for name in attrs.fields_dict(Instance)}
-        today = self.found["existing"]
-        return Model(block=make(weights), weights=weights, existing=today, **instance)
-
-    def place(self, options: Options) -> None:
-        """Put the ids of a table on the map, and take the points' weights if it has none."""
-        if options.points is not None and self.client_points is None:
-            self.client_points = self._places(options.points, "client", self.clients, options)
-            self.weights = self.client_points.weights if self.weights is None else self.weights
-        if options.sites is not None and self.site_points is None:
-            self.site_points = self._places(options.sites, "site", self.sites, options)
-        elif options.sites is None and self.areas is None and self.sites == self.clients:
-            self.site_points = self.client_points
-        self.sources = Source.of(self.site_points) + Source.of(self.stand_ins)
-
-    def _places(self, source: Any, side: str, ids: Sequence[Any], options: Options) -> geo.Points:
-        how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding}
-        column = column_name(options.demand)
-        lacks_weights = self.weights is None and (options.demand is None or column is not None)
-        how |= {"weighted": side == "client" and lacks_weights, "polygons": True}
-        how |= {"weight": column if how["weighted"] else None}
-        layer = geo.read_points(source, name=f"{side}s", weight_flag="--demand COLUMN", **how)
-        points = geo.in_order_of(layer, ids)
-        self.record(source, f"the places of {count(len(ids), side)}", points.roles, points.notes)
-        return points
-
-
-def only_one(**sources: Any) -> str:
-    """Return the name of the one source that was given, or raise an error."""
-    given = [name for name, source in sources.items() if source is not None]
+    Distances beyond `reach` may be left out, and `kind` says what a table of them may hold.
+    """
+    given = [name for name in sources if getattr(options, name) is not None]
+    if "points" in given and given[0] != "points":  # Beside a table, they only place and weigh.
+        given.remove("points")
     if len(given) != 1:
-        flags = ", ".join(f"--{name}" for name in given or sources)
+        flags = ", ".join(map(flag_of, given or sources))
         raise StringboundError(f"Give {'only one' if given else 'one'} of {flags}.")
-    return given[0]
+    source = getattr(options, given[0])
+    if given == ["points"]:
+        model = _from_points(options, reach)
+    elif given == ["areas"]:
+        model = _from_areas(options, source)
+    elif given == ["orlib"]:
+        model = orlib.read_cover(source) if "sets" in sources else orlib.read_medians(source)
+    else:
+        model = _from_table(options, source, "tick" if given == ["sets"] else kind)
+    _join_tables(options, model)
+    if not model.measured:
+        _place(options, model)
+    existing.find(options, model)
+    weights = model.given_weights
+    if weights is None and options.demand is not None:
+        raise StringboundError(f"--demand {options.demand}: there is no such file or column.")
+    model.notes += [model.unweighted] if weights is None and model.unweighted else []
+    model.weights = np.ones(len(model.clients)) if weights is None else weights
+    return model
 
 
 def has_setting(source: Any, *keys: str) -> bool:
@@ -121,20 +68,128 @@ def has_setting(source: Any, *keys: str) -> bool:
     return isinstance(source, str | os.PathLike) and any(f":{key}=" in str(source) for key in keys)
 
 
-def own_weights(options: Options, draft: Draft) -> tables.Column | None:
-    """Return any weights that have a table of their own, whose clients the draft then knows."""
-    if options.demand is None or column_name(options.demand):
-        points_may_have_it = options.points is not None and not draft.measured
-        if options.demand is not None and draft.weights is None and not points_may_have_it:
-            raise StringboundError(f"--demand {options.demand}: there is no such file or column.")
-        return None
-    draft.weights = None
-    draft.admit(column := tables.Column(options.demand, "weight", encoding=options.encoding))
-    return column
+# What further files say of the clients and sites
+
+
+def _join_tables(options: Options, model: Model) -> None:
+    """Read any weights and unserved costs that have tables of their own."""
+    weights, costs, unserved = None, None, getattr(options, "unserved", None)
+    if options.demand is not None and not column_name(options.demand):
+        model.given_weights = None
+        _admit(model, weights := tables.Column(options.demand, "weight", encoding=options.encoding))
+    if unserved is not None and not isinstance(unserved, Real):
+        aliases = NAMES["unserved"]
+        costs = tables.Column(unserved, "unserved cost", aliases, encoding=options.encoding)
+        _admit(model, costs)
+        model.unserved = _joined(model, costs, unserved, "unserved cost")
+    if weights:
+        model.given_weights = _joined(model, weights, options.demand, "weight")
+    if model.unpaired:
+        first, where = next(iter(model.unpaired.items()))
+        model.notes.append(
+            f"{where}: {first!r} is in no pair, so no site can serve it. "
+            f"There are {len(model.unpaired):,} such ids."
+        )
+
+
+def _admit(model: Model, column: tables.Column) -> None:
+    """Add the clients that only this column names: those whom a table of pairs leaves out."""
+    model.notes += column.notes
+    table = model.distances
+    if not (isinstance(table, Table) and table.is_sparse and model.client_points is None):
+        return
+    if others := column.other_ids(model.clients):
+        if model.given_weights is not None:
+            first, where = next(iter(others.items()))
+            raise StringboundError(f"{where}: {first!r} has no pair, and so no weight.")
+        model.unpaired |= others
+        model.clients = [*model.clients, *others]
+        table.widen(len(model.clients))
+
+
+def _joined(model: Model, column: tables.Column, source: Any, noun: str) -> Floats:
+    """Return a number for each client, from a table that puts none of them somewhere else."""
+    numbers = column.of(model.clients, model.client_table)
+    if model.client_points is not None and column.roles:
+        geo.check_positions(column.table, model.client_points)
+    model.record(source, count(len(numbers), noun), column.roles, column.remarks)
+    return numbers
+
+
+def _place(options: Options, model: Model) -> None:
+    """Put the ids of a table on the map, and take the points' weights if it has none."""
+    if options.points is not None and model.client_points is None:
+        weighted = model.given_weights is None and _may_have_weights(options)
+        model.client_points = _places(options, model, "client", weighted=weighted)
+        if model.given_weights is None:
+            model.given_weights = model.client_points.weights
+    if model.site_points is None:
+        if options.sites is not None:
+            model.site_points = _places(options, model, "site")
+        elif model.sites == model.clients:
+            model.site_points = model.client_points
+        model.sources = Source.of(model.site_points)
+
+
+def _places(options: Options, model: Model, side: str, *, weighted: bool = False) -> geo.Points:
+    is_site = side == "site"
+    source, ids = (options.sites, model.sites) if is_site else (options.points, model.clients)
+    layer = geo.read_points(source, name=f"{side}s", **_how(options, weighted=weighted))
+    points = geo.in_order_of(layer, ids)
+    model.record(source, f"the places of {count(len(ids), side)}", points.roles, points.notes)
+    return points
+
+
+def _may_have_weights(options: Options) -> bool:
+    """Say whether the clients' points give their weights, as no other table does."""
+    return options.demand is None or column_name(options.demand) is not None
+
+
+def _how(options: Options, *, weighted: bool) -> dict[str, Any]:
+    """Return the keywords by which to read points."""
+    weights = {"weight": column_name(options.demand), "weight_flag": "--demand COLUMN"}
+    how = {"crs": options.crs, "encoding": options.encoding, "polygons": True}
+    return {**how, **weights, "weighted": weighted}
+
+
+# Tables of distances or of sets
+
+
+def _from_table(options: Options, source: Any, kind: tables.Kind) -> Model:
+    """Read a long or wide table of distances, or of ticks for the elements that each set holds."""
+    of_sets, column = kind == "tick", column_name(options.demand)
+    down, across = ("element", "set") if of_sets else ("client", "site")
+    table = _labelled(options, source, kind, column, "--demand")
+    values, notes, unweighted = table.values, list(table.notes), None
+    if table.pairs is not None:
+        pairs = table.pairs.table
+        if of_sets:
+            values = _members(table.pairs, values, column, options.columns, notes)
+        if (at := tables.find_weights(pairs.columns)) is not None and at not in table.pairs.columns:
+            advice = pairs.advice(f"--demand {pairs.columns[at]}")
+            unweighted = f"{table.name}: each id weighs 1. For weights, {advice}."
+        if options.capacity is None and (at := pairs.find(*NAMES["capacity"])) is not None:
+            notes.append(
+                f"{table.name}, column {pairs.title(at)} is not used, so a site may serve any "
+                "load. To keep to it, give --capacity with a table of the sites."
+            )
+    if of_sets and isinstance(values, np.ndarray):
+        from scipy.sparse import csc_array
+
+        notes += _on_counts(table, source)
+        values = csc_array(values)
+    table = _placed_part(attrs.evolve(table, values=values, notes=tuple(notes)), options)
+    model = Model(sites=table.columns, clients=table.rows, given_weights=table.weights)
+    model.distances, model.unweighted = Table(table.values), unweighted
+    what = f"{count(len(table.rows), down)} and {count(len(table.columns), across)}"
+    model.record(source, what, table.roles, table.notes)
+    if has_setting(options.points, *_FILTERS):
+        _place(options, model)  # So that tables of weights may have the ids that were left out.
+    return model
 
 
 def _labelled(
-    source: Any, options: Options, kind: tables.Kind, column: str | None, flag: str
+    options: Options, source: Any, kind: tables.Kind, column: str | None, flag: str
 ) -> Any:
     of_sets = kind == "tick"
     down, across = ("element", "set") if of_sets else ("client", "site")
@@ -160,7 +215,7 @@ def other_column(options: Options, column: str, clients: Sequence[Any]) -> Float
     sets = getattr(options, "sets", None)
     if (source := options.distances if sets is None else sets) is None:
         return None
-    table = _labelled(source, options, "route" if sets is None else "tick", column, "--loads")
+    table = _labelled(options, source, "route" if sets is None else "tick", column, "--loads")
     table = _placed_part(table, options)
     return table.weights if list(table.rows) == list(clients) else None
 
@@ -190,54 +245,12 @@ def _with_places(ids: Sequence[Any], source: Any, options: Options) -> list[int]
     """Return the positions of the ids that a filtered file of points still has, or else all."""
     found: list[list[int]] = []
     if has_setting(source, *_FILTERS):
-        how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding, "polygons": True}
-        how["weighted"] = source is options.points
+        how = _how(options, weighted=source is options.points)
+        how["weight"] = None  # The column of `--demand` may be in the table instead.
         table = geo.read_points(source, name="points", **how).table
         columns = [set(table.texts(at)) for at in table.edges] if table else []
         found = [[at for at, one in enumerate(ids) if str(one) in texts] for texts in columns]
     return max(found, key=len, default=[]) or list(range(len(ids)))
-
-
-def from_table(source: Any, options: Options, kind: tables.Kind) -> Draft:
-    """Read a long or wide table of distances, or of ticks for the elements that each set holds."""
-    of_sets, column = kind == "tick", column_name(options.demand)
-    down, across = ("element", "set") if of_sets else ("client", "site")
-    table = _labelled(source, options, kind, column, "--demand")
-    values, notes = table.values, list(table.notes)
-    unweighted = []
-    if table.pairs is not None:
-        unused = tables.find_weights(table.pairs.table.columns)
-        if of_sets:
-            values = _members(table.pairs, values, column, options.columns, notes)
-        if options.demand is None and unused is not None and unused not in table.pairs.columns:
-            name = table.pairs.table.columns[unused]
-            advice = table.pairs.table.advice(f"--demand {name}")
-            unweighted.append(f"{table.name}: each id weighs 1. For weights, {advice}.")
-        pairs = table.pairs.table
-        if options.capacity is None and (at := pairs.find(*NAMES["capacity"])) is not None:
-            notes.append(
-                f"{table.name}, column {pairs.title(at)} is not used, so a site may serve any "
-                "load. To keep to it, give --capacity with a table of the sites."
-            )
-    if of_sets and isinstance(values, np.ndarray):
-        from scipy.sparse import csc_array
-
-        notes += _on_counts(table, source)
-        values = csc_array(values)
-    table = _placed_part(attrs.evolve(table, values=values, notes=tuple(notes)), options)
-    what = f"{count(len(table.rows), down)} and {count(len(table.columns), across)}"
-    draft = Draft(
-        distances=Table(table.values),
-        sites=table.columns,
-        clients=table.rows,
-        weights=table.weights,
-        unweighted=unweighted,
-        notes=list(table.notes),
-        read=tables.describe(source, what, table.roles),
-    )
-    if has_setting(options.points, *_FILTERS):
-        draft.place(options)  # So that tables of weights may have the ids that were left out.
-    return draft
 
 
 def _on_counts(table: tables.Labelled, source: Any) -> list[str]:
@@ -284,134 +297,60 @@ def _members(
     return values
 
 
-def from_points(options: Options) -> Draft:
-    """Read points on a map or feature vectors. Without `--sites`, each client is a site too."""
-    if are_sparse(options):
-        apart = read_sparse(options)
-        return Draft(
-            distances=apart,
-            sites=range(apart.sites),
-            clients=range(apart.clients),
-            read=[
-                *tables.describe(options.points, count(apart.clients, "sparse vector"), {}),
-                *tables.describe(options.sites, count(apart.sites, "sparse vector"), {}),
-            ],
-        )
-    clients, others, today = read_layers(options, column_name(options.demand))
-    candidates, layers = others or clients, [clients, others] if others else [clients]
-    notes = [note for layer in layers for note in layer.notes]
-    notes += geo.numbering_notes(candidates, options.sites if others else options.points)
-    noun, is_placed = "client" if others else "point", any(layer.crs for layer in layers)
-    read = tables.describe(options.points, count(len(clients), noun), clients.roles)
-    if others:
-        read += tables.describe(options.sites, count(len(others), "site"), others.roles)
-        if is_placed:
-            geo.check_overlap(None, clients, others)
-    ids: Sequence[Any] = candidates.ids or range(len(candidates))
-    sites, found = candidates, {}
-    for role in existing.ROLES:
-        sites, ids, found[role] = existing.beside(options, role, sites, ids, today.get(role))
-    layers = [clients] if sites is clients else [clients, sites]
-    metric: str | Metric = options.metric
-    vectors = [layer.xy for layer in layers]
-    if is_placed:
-        vectors, metric, note = _on_the_ground(layers, metric)
-        notes += [note] if options.roads is None else []
-    on_map = clients.xy.shape[1] == 2
-    return Draft(
-        distances=Points(vectors[0], vectors[1] if layers[1:] else None, metric),
-        clients=clients.ids or range(len(clients)),
-        sites=ids,
-        weights=clients.weights,
-        found={role: one.indices for role, one in found.items()},
-        sources=Source.of(candidates)
-        + [source for one in found.values() for source in one.sources],
-        notes=notes + [note for one in found.values() for note in one.notes],
-        read=read + [reading for one in found.values() for reading in one.read],
-        client_points=clients if on_map else None,
-        site_points=sites if on_map else None,
-    )
+# Points, areas and vectors
 
 
-def from_areas(options: Options) -> Draft:
-    """Read a polygon for each site, which covers the clients in it."""
-    if options.points is None:
-        raise StringboundError("--areas needs the clients as well. Give them as --points.")
-    how: dict[str, Any] = {"crs": options.crs, "encoding": options.encoding}
-    areas, inside = geo.read_areas(getattr(options, "areas", None), name="areas", **how)
-    clients, features = read_clients(options, column_name(options.demand))
-    if clients.xy.shape[1] != 2 and (features or clients.table is None):
-        raise StringboundError(f"{clients.name}: --areas needs points on a map, not vectors.")
-    clients = clients.moved(lambda xy: xy[:, :2])
-    geo.check_overlap(None, clients, areas)
-    notes = [
-        *clients.notes,
-        *inside.notes,
-        *geo.numbering_notes(inside, getattr(options, "areas", None)),
-    ]
-    if options.sites is None:
-        notes.append(f"{areas.name}: each site stands at a point inside its area, without --sites.")
-    return Draft(
-        distances=Table(geo.points_within(areas, clients).T),
-        clients=clients.ids or range(len(clients)),
-        sites=inside.ids or range(len(inside)),
-        weights=clients.weights,
-        notes=notes,
-        read=[
-            *tables.describe(options.points, count(len(clients), "client"), clients.roles),
-            *tables.describe(
-                getattr(options, "areas", None), count(len(areas), "area"), inside.roles
-            ),
-        ],
-        client_points=clients,
-        areas=areas,
-        stand_ins=inside,
-    )
+def _from_points(options: Options, reach: float) -> Model:
+    """Read points or feature vectors, and measure between them. The clients may be the sites."""
+    are_sparse = _is_sparse(options.points) or _is_sparse(options.sites)
+    model = _from_sparse(options) if are_sparse else _from_layers(options)
+    if options.roads is not None or (model.site_points and model.site_points.crs):
+        unit = "metres" if options.roads is None else options.measure
+        if options.unit not in (None, *_SPELT[unit]):
+            cause = f"--unit {options.unit} converts nothing"
+            raise StringboundError(f"{cause}, and distances are in {unit}.")
+    if options.roads is not None:
+        from stringbound_siting.roads.travel import along_roads
+
+        along_roads(options, model, reach)
+    model.notes += dict.fromkeys(_on_heights(model))
+    return model
 
 
-def _on_the_ground(
-    layers: list[geo.Points], metric: str | Metric
-) -> tuple[list[Floats], str | Metric, str]:
-    if metric in ("cosine", "hamming", "jaccard"):
-        raise StringboundError(f"--metric {metric} is for feature vectors, not points on a map.")
-    is_on_globe = geo.is_geographic(layers[0].crs) and all(one.crs is not None for one in layers)
-    if metric == "manhattan" or not is_on_globe:
-        frame = geo.Frame.fit(layers)
-        return [frame.project(layer) for layer in layers], metric, frame.description
-    along = Ground(squared=metric == "sqeuclidean")
-    return list(map(geo.ground_positions, layers)), along, "Distances are metres on the ground."
+def _from_layers(options: Options) -> Model:
+    how = _how(options, weighted=_may_have_weights(options))
+    clients, features = geo.read_places(options.points, name="points", **how)
 
-
-def read_clients(options: Options, weight: str | None) -> tuple[geo.Points, list[str]]:
-    """Return the clients, and their headers if they are feature vectors."""
-    weighted = options.demand is None or bool(weight)
-    how = {"weight": weight, "weighted": weighted, "weight_flag": "--demand COLUMN"}
-    return _read(options, "points", options.points, **how)
-
-
-def read_layers(
-    options: Options, weight: str | None
-) -> tuple[geo.Points, geo.Points | None, dict[str, geo.Points]]:
-    """Return the clients, any other candidates, and by role the sites of today that are points."""
-    clients, features = read_clients(options, weight)
-
-    def read(name: str, source: Any) -> geo.Points:
-        found = _read(options, name, source, weight=weight, weighted=False)
+    def read_sites(name: str, source: Any) -> geo.Points:
+        found = geo.read_places(source, name=name, **_how(options, weighted=False))
         return _like(clients, features, *found)
 
-    sites = None if options.sites is None else read("sites", options.sites)
+    sites = candidates = clients if options.sites is None else read_sites("sites", options.sites)
+    model = Model(sites=_ids(sites), clients=_ids(clients), sources=Source.of(sites))
+    noun = "point" if sites is clients else "client"
+    model.record(options.points, count(len(clients), noun), clients.roles, clients.notes)
+    if sites is not clients:
+        model.record(options.sites, count(len(sites), "site"), sites.roles, sites.notes)
+        if clients.crs or sites.crs:
+            geo.check_overlap(None, clients, sites)
+    model.notes += geo.numbering_notes(sites, options.points if sites is clients else options.sites)
     on_map = not features and clients.xy.shape[1] == 2
-    candidates, today = sites or clients, {}
     for role in existing.ROLES:
         if existing.are_points(options, role, candidates, on_map=on_map):
             source, many = getattr(options, role), len(candidates)
-            today[role] = read(role, existing.marked(options, role, many) if on_map else source)
-    return clients, sites, today
+            today = read_sites(role, existing.marked(options, role, many) if on_map else source)
+            sites = existing.beside(options, role, model, sites, today)
+        else:
+            existing.among(options, role, model)
+    model.given_weights = clients.weights
+    if clients.xy.shape[1] == 2:
+        model.client_points, model.site_points = clients, sites
+    _measure(options, model, [clients] if sites is clients else [clients, sites])
+    return model
 
 
-def _read(options: Options, name: str, source: Any, **how: Any) -> tuple[geo.Points, list[str]]:
-    how |= {"crs": options.crs, "encoding": options.encoding}
-    return geo.read_places(source, name=name, polygons=True, **how)
+def _ids(points: geo.Points) -> Sequence[Any]:
+    return points.ids or range(len(points))
 
 
 def _like(
@@ -426,40 +365,93 @@ def _like(
                 f"has {listed(theirs)}. Give both the same headers."
             )
         sites = attrs.evolve(sites, xy=sites.xy[:, list(map(others.index, ours))])
-    if clients.xy.shape[1] != sites.xy.shape[1]:
-        widths = " and ".join(f"{layer.name} {layer.xy.shape[1]}" for layer in (clients, sites))
-        raise StringboundError(f"The numbers of coordinates differ: {widths}.")
+    if (width := clients.xy.shape[1]) != sites.xy.shape[1]:
+        raise StringboundError(_WIDTHS.format(clients.name, width, sites.name, sites.xy.shape[1]))
     return sites
 
 
-def are_sparse(options: Options) -> bool:
-    sources = options.points, options.sites
-    return any(hasattr(source, "tocsr") or _is_file(source) for source in sources)
+def _measure(options: Options, model: Model, layers: list[geo.Points]) -> None:
+    """Take the distances between the clients and any other sites, in metres if they are placed."""
+    metric: str | Metric = options.metric
+    is_line = options.metric.endswith(("euclidean", "manhattan"))
+    vectors, scale = [layer.xy for layer in layers], "."
+    if any(layer.crs for layer in layers):
+        if not is_line:
+            raise StringboundError(f"--metric {metric} is for feature vectors, not for a map.")
+        if metric != "manhattan" and geo.is_geographic(layers[0].crs):
+            metric, scale = Ground(squared=metric == "sqeuclidean"), ", in metres on the ground."
+            vectors = list(map(geo.ground_positions, layers))
+        else:
+            frame = geo.Frame.fit(layers)
+            vectors = list(map(frame.project, layers))
+            scale = f", in {frame.description.removeprefix('Distances are ')}"
+    model.distances = Points(vectors[0], vectors[1] if layers[1:] else None, metric)
+    if is_line and model.client_points is not None and options.roads is None:
+        lines = "straight lines along the axes" if metric == "manhattan" else "straight lines"
+        model.notes.append(f"Distances are {lines}{scale} For travel along streets, give --roads.")
 
 
-def read_sparse(options: Options) -> Points:
+def _on_heights(model: Model) -> Iterator[str]:
+    if (clients := model.client_points) is None:
+        return
+    for table in (clients.table, *(source.table for source in model.sources)):
+        if table is not None and (column := table.find(*_HEIGHTS)) is not None:
+            where = f"{table.name}, column {table.title(column)}"
+            if table.columns[column] != clients.roles.get("weight"):
+                yield f"{where} is not used: the ground is taken as flat."
+
+
+def _from_areas(options: Options, source: Any) -> Model:
+    """Read a polygon for each site, which covers the clients in it."""
+    areas, inside = geo.read_areas(source, name="areas", crs=options.crs, encoding=options.encoding)
+    how = _how(options, weighted=_may_have_weights(options))
+    clients, features = geo.read_places(options.points, name="points", **how)
+    if clients.xy.shape[1] != 2 and (features or clients.table is None):
+        raise StringboundError(f"{clients.name}: --areas needs points on a map, not vectors.")
+    clients = clients.moved(lambda xy: xy[:, :2])
+    geo.check_overlap(None, clients, areas)
+    model = Model(sites=_ids(inside), clients=_ids(clients), client_points=clients, areas=areas)
+    model.distances = Table(geo.points_within(areas, clients).T)
+    model.given_weights = clients.weights
+    model.record(options.points, count(len(clients), "client"), clients.roles, clients.notes)
+    model.record(source, count(len(areas), "area"), inside.roles, inside.notes)
+    model.notes += geo.numbering_notes(inside, source)
+    if options.sites is None:
+        note = f"{areas.name}: each site stands at a point inside its area, without --sites."
+        model.notes.append(note)
+    else:
+        model.site_points = _places(options, model, "site")
+    existing.find(options, model)  # A point inside an area is not where its site really is.
+    model.sources = Source.of(model.site_points) + Source.of(inside)
+    model.site_points = model.site_points or inside
+    return model
+
+
+def _from_sparse(options: Options) -> Model:
     """Read sparse vectors, such as word counts. One side may be a dense array."""
     if options.crs not in (None, "planar"):
         raise StringboundError("--crs is for points on a map, not for sparse vectors.")
     clients = _vectors(options.points, "points")
     sites = None if options.sites is None else _vectors(options.sites, "sites")
     if sites is not None and clients.shape[1] != sites.shape[1]:
-        raise StringboundError(
-            f"The numbers of coordinates differ: points {clients.shape[1]} and "
-            f"sites {sites.shape[1]}."
-        )
-    return Points(clients, sites, options.metric)
+        raise StringboundError(_WIDTHS.format("points", clients.shape[1], "sites", sites.shape[1]))
+    apart = Points(clients, sites, options.metric)
+    model = Model(sites=range(apart.sites), clients=range(apart.clients))
+    model.distances = apart
+    model.record(options.points, count(apart.clients, "sparse vector"), {})
+    model.record(options.sites, count(apart.sites, "sparse vector"), {})
+    return model
 
 
-def _is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and str(source).lower().endswith(".npz")
+def _is_sparse(source: Any) -> bool:
+    is_npz = isinstance(source, str | os.PathLike) and str(source).lower().endswith(".npz")
+    return is_npz or hasattr(source, "tocsr")
 
 
 def _vectors(source: Any, name: str) -> Any:
-    if _is_file(source):
-        source = _load(source)
-    if not hasattr(source, "tocsr"):
+    if not _is_sparse(source):
         return tables.read_matrix(source, name=name).values
+    source = source if hasattr(source, "tocsr") else _load(source)
     if source.ndim != 2:
         raise StringboundError(f"{name}: a sparse matrix needs rows and columns.")
     return source

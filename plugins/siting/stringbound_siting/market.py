@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,10 +12,10 @@ import numpy as np
 import stringbound as sb
 from stringbound import Floats, Indices, StringboundError
 from stringbound.kit.text import number, percent
-from stringbound.objectives import BestOf, Concave
-from stringbound_siting import inputs, measuring
+from stringbound.objectives import Concave
+from stringbound_siting import inputs
+from stringbound_siting.amounts import for_each_site
 from stringbound_siting.assignment import FAR, Assignment, Picked, Plan, assign, out_of_reach
-from stringbound_siting.capacities import for_each_site
 from stringbound_siting.model import Model
 from stringbound_siting.options import check_together
 from stringbound_siting.site_tables import described
@@ -24,26 +25,6 @@ from stringbound_siting.siting import Siting
 _NEGLIGIBLE = 1e20
 #: The most that pulls may differ by, as a factor, from each other and from 1.
 _WIDEST = 1e75
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Market(Model):
-    """A model whose block is `Concave(pulls, "share", weights)`."""
-
-    #: A row for each site: its pull on each client, in units of all the pull that is not ours.
-    pulls: Any
-    rivals: Indices = attrs.field()
-
-    def shares(self, sites: Indices) -> Floats:
-        """Return the part of each client's custom that these sites win."""
-        total = self.pulls[sites].sum(axis=0)
-        return np.asarray(total / (1 + total))
-
-    def won(self, sites: Indices) -> Floats:
-        """Return the weight that each of all sites wins when only these are open."""
-        pulls, loads = self.pulls[sites], np.zeros(len(self.sites))
-        loads[sites] = pulls @ (self.weights / (1 + pulls.sum(axis=0)))
-        return loads
 
 
 @attrs.frozen
@@ -79,29 +60,20 @@ class MarketShare(Siting):
         None, metavar="D", help="Staying at home pulls like a store of appeal 1 at this distance."
     )
 
-    def _read(self) -> Market:
+    def _read(self) -> Model:
         check_together(self, "market-share")
         if self.rivals is None and not self.outside:
             raise StringboundError("Give --rivals, or --outside above 0, or any store wins all.")
-        if self.distances is None:
-            inputs.only_one(distances=None, points=self.points)
-            draft = measuring.between_points(self)
-        else:
-            draft = inputs.from_table(self.distances, self, "route")
-        if weights := inputs.own_weights(self, draft):
-            draft.weights = draft.join(weights, self.demand, "weight")
-        model = draft.finish(self, lambda weights: draft.distances.facilities(weights, FAR))
-        rivals = draft.found["rivals"]
+        model = inputs.read(self, ("distances", "points"))
+        rivals = model.rivals
         if len(rivals) == len(model.sites):
             raise StringboundError("--rivals lists every site. For some rows, add :where=COLUMN.")
         if both := np.intersect1d(rivals, model.existing).tolist():
             raise StringboundError(f"{model.sites[both[0]]!r} is in both --existing and --rivals.")
-        pulls = self._relative(self._pulls(model), rivals, model)
-        model = attrs.evolve(model, block=Concave(pulls, "share", model.weights))
-        return Market(**attrs.asdict(model, recurse=False), pulls=pulls, rivals=rivals)
-
-    def _weighted(self, weights: Floats) -> Concave:
-        return Concave(self._market.pulls, "share", weights)
+        model.pulls = self._relative(self._pulls(model), model)
+        model.block_for = functools.partial(Concave, model.pulls, "share")
+        model.block = model.block_for(model.weights)
+        return model
 
     def _decay(self, distances: Any) -> Any:
         with np.errstate(all="ignore"):
@@ -109,8 +81,7 @@ class MarketShare(Siting):
 
     def _pulls(self, model: Model) -> Any:
         """Return each site's pull on each client that has a route to it, as a sparse matrix."""
-        assert isinstance(model.block, BestOf)
-        pulls = model.block.pairs_within(np.inf)
+        pulls = model.distances.facilities(model.weights, FAR).pairs_within(np.inf)
         if self.power and not self.nearest and not pulls.data.all():
             at = int(pulls.data.argmin())
             site = model.site_names[int(pulls.indptr.searchsorted(at, "right")) - 1]
@@ -128,9 +99,10 @@ class MarketShare(Siting):
             pulls.data *= appeal.repeat(np.diff(pulls.indptr))
         return pulls
 
-    def _relative(self, pulls: Any, rivals: Indices, model: Model) -> Any:
+    def _relative(self, pulls: Any, model: Model) -> Any:
         """Return our pulls, each divided by all other pull on its client."""
-        others = pulls[rivals].sum(axis=0) + (self._decay(self.outside) if self.outside else 0.0)
+        rivals, home = model.rivals, self._decay(self.outside) if self.outside else 0.0
+        others = pulls[rivals].sum(axis=0) + home
         captive = np.flatnonzero((others == 0) & (model.weights > 0))
         cause = "Without --outside, any site of ours in reach wins all, as no rival pulls"
         model.notes.extend(out_of_reach(model, captive, "client", cause))
@@ -139,10 +111,11 @@ class MarketShare(Siting):
         pulls.data[np.isin(np.arange(len(model.sites)), rivals).repeat(np.diff(pulls.indptr))] = 0
         return pulls.toarray() if 4 * pulls.nnz > np.prod(pulls.shape) else pulls
 
-    @property
-    def _market(self) -> Market:
-        assert isinstance(self._model, Market)
-        return self._model
+    def _won(self, sites: Indices) -> Floats:
+        """Return the weight that each of all sites wins when only these are open."""
+        pulls, loads = self._model.pulls[sites], np.zeros(len(self._model.sites))
+        loads[sites] = pulls @ (self._model.weights / (1 + pulls.sum(axis=0)))
+        return loads
 
     @sb.hookimpl
     def constraints(self) -> list[sb.Constraint]:
@@ -158,21 +131,22 @@ class MarketShare(Siting):
         return "share"
 
     def _columns(self, sites: Indices, assignment: Assignment) -> dict[str, Any]:
-        market = self._market
+        market = self._model
         columns = {"client": market.clients, "site": Picked(market.sites, assignment.sites)}
         columns |= {"distance": assignment.distances, "weight": market.weights}
-        return columns | {"share": market.shares(sites)}
+        pull = market.pulls[sites].sum(axis=0)
+        return columns | {"share": pull / (1 + pull)}
 
     @sb.hookimpl
     def describe_result(self, result: sb.Result) -> sb.Report:
-        market, plan = self._market, self._plan(result)
+        market, plan = self._model, self._plan(result)
         verb = "it wins" if len(plan.open) == 1 else "they win"
         answer = f"{plan.headline(market, 'Opened', 'site')}: {self._worth(result, plan, verb)}"
-        loads = market.won(plan.open)
+        loads = self._won(plan.open)
         ours = {"load": loads[plan.open]}
         if len(market.existing):
-            ours["load_today"] = market.won(market.existing)[plan.open]
-            ours["taken"] = (market.won(plan.kept) - loads)[plan.open].clip(0)
+            ours["load_today"] = self._won(market.existing)[plan.open]
+            ours["taken"] = (self._won(plan.kept) - loads)[plan.open].clip(0)
         notes = [*self._on_taken(plan, loads, ours.get("taken")), self._on_model()]
         report = self._report(result, answer, notes, assign(market, plan.open), may_miss=False)
         # Each client goes to all sites in part, so no site has clients of its own.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import attrs
@@ -11,7 +12,7 @@ import numpy as np
 from stringbound import Floats, Indices, Reading
 from stringbound.kit import geo, tables
 from stringbound.kit.sites import own_columns
-from stringbound.objectives import Block, Capacitated, WorstDistance
+from stringbound.objectives import Block, Capacitated, WorstDistance, with_opening_costs
 from stringbound_siting.distances import Distances, Points, Travel
 
 Objective: TypeAlias = Block | Capacitated | WorstDistance
@@ -75,32 +76,59 @@ class Reach:
         return every - self.covers(barred) if len(barred) else every
 
 
-@attrs.define(eq=False, kw_only=True)
-class Instance:
-    """Who the sites and clients are, how far apart, and what else the input says of them."""
+# A dataclass keeps its defaults on the class, where an earlier release's pickle finds them.
+@dataclass(eq=False, repr=False, kw_only=True)
+class Model:
+    """One instance. Reading fills it in step by step, and after that it stays as it is."""
 
-    distances: Distances
-    #: The candidates, and then any existing sites that are none of them.
+    #: The candidates, and then any existing sites and rivals that are none of them.
     sites: Sequence[Any]
     clients: Sequence[Any]
-    notes: list[str] = attrs.field(factory=list)
-    read: list[Reading] = attrs.field(factory=list)
+    distances: Distances = field(init=False)
+    weights: Floats = field(init=False)
+    #: It says who serves whom. Its symbols are the positions in `sites`.
+    block: Objective = field(init=False)
+    #: What makes that block for other weights, such as a district's.
+    block_for: Callable[[Floats], Block] = field(init=False)
+    #: The positions in `sites` of those that are open today: ours, and someone else's.
+    existing = rivals = np.arange(0)
+
+    notes: list[str] = field(default_factory=list)
+    read: list[Reading] = field(default_factory=list)
     site_points: geo.Points | None = None
     client_points: geo.Points | None = None
-    sources: list[Source] = attrs.field(factory=list)
-    #: Each site's service area.
-    areas: geo.Polygons | None = None
+    sources: list[Source] = field(default_factory=list)
+    #: Any weights that were given, and what to say if there are none.
+    given_weights: Floats | None = None
+    unweighted: str | None = None
+    #: Where each client was met that only a table of weights or costs knows.
+    unpaired: dict[str, str] = field(default_factory=dict)
     #: A horizon and costs that came with the data.
     horizon: int | None = None
     costs: Floats | None = None
     #: Where capacities apply: what each site can take, and what each client needs.
     capacities: Floats | None = None
     loads: Floats | None = None
+    #: What each site costs to open, and what a unit of the block's value is worth beside that.
+    opening_costs: Floats | None = None
+    rate: float = 1.0
+
+    #: In facility location, each client's cost from a table of `--unserved`.
+    unserved: Floats | None = None
+    #: In coverage, who covers whom, and each site's service area.
+    reach: Reach | None = None
+    areas: geo.Polygons | None = None
+    #: In market share, each site's pull on each client, in units of all the pull that is not ours.
+    pulls: Any = None
 
     def record(self, source: Any, what: str, roles: Any, notes: Iterable[str] = ()) -> None:
         """Keep for the result what was read from a source, by which columns, and any notes."""
-        self.read.extend(tables.describe(source, what, roles))
-        self.notes.extend(notes)
+        self.read += tables.describe(source, what, roles)
+        self.notes += notes
+
+    def with_costs(self, block: Objective) -> Objective:
+        costs = self.opening_costs
+        return block if costs is None else with_opening_costs(block, costs, self.rate)
 
     @property
     def site_names(self) -> Names:
@@ -111,23 +139,10 @@ class Instance:
         return Names(self.clients, Source.of(self.client_points))
 
     @property
+    def client_table(self) -> tables.Table | None:
+        return self.client_points.table if self.client_points else None
+
+    @property
     def measured(self) -> bool:
         """Whether the distances were measured between the points, and not given in a table."""
         return isinstance(self.distances, Points | Travel)
-
-
-@attrs.frozen(eq=False, kw_only=True)
-class Model(Instance):
-    """An instance that is read to the end, with the block that says who serves whom."""
-
-    #: Its symbols are the positions in `sites`.
-    block: Objective
-    weights: Floats
-    #: The positions in `sites` of those that are open today.
-    existing: Indices
-    reach: Reach | None = None
-
-    @property
-    def rivals(self) -> Indices:
-        """The positions in `sites` of those that are someone else's, and so no candidates."""
-        return np.arange(0)

@@ -6,12 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from stringbound import Floats, Report, Result, StringboundError
+from stringbound import Report, Result
 from stringbound.kit.text import number
-from stringbound_siting.capacities import for_each_site
 from stringbound_siting.figures import with_objective
-from stringbound_siting.model import Model
-from stringbound_siting.options import Options
 
 _NOTES = {
     "kept": "Existing sites are open already: they cost nothing, and closing one saves nothing.",
@@ -19,26 +16,10 @@ _NOTES = {
 }
 
 
-def read_costs(options: Options, model: Model) -> Floats:
-    """Return what each site costs to open."""
-    if not (isinstance(options.opening_costs, str) and options.opening_costs == "own"):
-        exempt = np.append(model.existing, model.rivals)
-        costs = for_each_site(options, "opening_costs", model, exempt)
-    elif model.costs is None:
-        raise StringboundError(
-            "--opening-costs own is for an OR-Library file that has costs. "
-            "Give a number, a table, or a column of the sites."
-        )
-    else:
-        costs = model.costs.copy()
-    costs[model.existing] = 0.0
-    return costs
-
-
 def added_to(problem: Any, report: Report, result: Result) -> Report:
     """Return a report with both parts of the total. The proof is about its last figure."""
     block, rate, plan = problem._model.block, problem.rate, problem._plan(result)
-    paid = math.fsum(costs := problem._opening[plan.open])
+    paid = math.fsum(costs := problem._model.opening_costs[plan.open])
     if result.cost is None:
         label, verb, service = "net earnings", "that earns", rate * block.value(plan.open)
         parts = {"earned": service, "opening costs": -paid}

@@ -77,6 +77,7 @@ _NEEDED = {
     "--goal robust": "--scenarios",
     "--fade": "--radius",
     "--roads": "--points",
+    "--areas": "--points",
 } | dict.fromkeys(("--mode", "--measure", "--direction", "--speeds", "--save-distances"), "--roads")
 #: The flags of a run that a problem learns of only by the hook `unsupported`, by its word for each.
 _QUESTIONS = {"--target": "target", "--phases": "phases"}

@@ -11,7 +11,7 @@ from stringbound import Floats, StringboundError
 from stringbound.kit.tables import describe, read_text
 from stringbound.kit.text import count
 from stringbound_siting.distances import Table
-from stringbound_siting.inputs import Draft
+from stringbound_siting.model import Model
 
 #: The shortest paths between this many nodes take 1.8 GB.
 _MOST_NODES = 15_000
@@ -49,12 +49,13 @@ class _Numbers:
             self.refuse(at, f"there is no {noun} {self.values[at]:g}; they run from 1 to {most}.")
         return found.astype(np.intp) - 1
 
-    def draft(self, cells: Any, down: str = "client", across: str = "site", **more: Any) -> Draft:
+    def model(self, cells: Any, down: str = "client", across: str = "site", **more: Any) -> Model:
         """Return the file's instance from its table, whose rows and columns are numbered from 1."""
         clients, sites = ([str(at + 1) for at in range(many)] for many in cells.shape)
         what = f"{count(len(clients), down)} and {count(len(sites), across)}"
-        read = describe(self._path, what, {})
-        return Draft(distances=Table(cells), sites=sites, clients=clients, read=read, **more)
+        model = Model(sites=sites, clients=clients, read=describe(self._path, what, {}), **more)
+        model.distances = Table(cells)
+        return model
 
 
 def _is_number(word: str) -> bool:
@@ -63,7 +64,7 @@ def _is_number(word: str) -> bool:
     return False
 
 
-def read_medians(path: Any) -> Draft:
+def read_medians(path: Any) -> Model:
     """Read a pmed, a pmedcap or a warehouse file."""
     file = _Numbers(path)
     if file.first_line_length != 2:
@@ -73,15 +74,15 @@ def read_medians(path: Any) -> Draft:
     return _warehouses(file, sites) if is_warehouses else _capacitated(file)
 
 
-def _warehouses(file: _Numbers, sites: int) -> Draft:
+def _warehouses(file: _Numbers, sites: int) -> Model:
     """Read each site's capacity and cost, then each client's demand and its cost at each site."""
     costs, rows = file.values[3 : 2 + 2 * sites : 2], file.values[2 + 2 * sites :]
     rows = rows.reshape(-1, sites + 1)
     note = f"{file.name}: its capacities are not used, and its costs only by --opening-costs own."
-    return file.draft(rows[:, 1:], costs=costs, loads=rows[:, 0], notes=[note])
+    return file.model(rows[:, 1:], costs=costs, loads=rows[:, 0], notes=[note])
 
 
-def _capacitated(file: _Numbers) -> Draft:
+def _capacitated(file: _Numbers) -> Model:
     """Read a pmedcap file. Its published optima take distances rounded down, and no weights."""
     values = file.values
     if len(values) < 9 or len(values) != 5 + 4 * values[2] or values[3] < 1 or values[3] % 1:
@@ -96,10 +97,10 @@ def _capacitated(file: _Numbers) -> Draft:
         file.refuse(5 + 4 * row, f"client {row + 1} should come here, not {ids[row]:g}.")
     distances = np.floor(np.sqrt((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2))
     capacities = np.full(many, values[4])
-    return file.draft(distances, horizon=int(values[3]), capacities=capacities, loads=loads)
+    return file.model(distances, horizon=int(values[3]), capacities=capacities, loads=loads)
 
 
-def _graph(file: _Numbers) -> Draft:
+def _graph(file: _Numbers) -> Model:
     """Read a pmed file. Its distances are the shortest paths in a graph."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
@@ -117,10 +118,10 @@ def _graph(file: _Numbers) -> Draft:
     # Where an edge is repeated, the published optima take its last length.
     last = np.unique(ends[0] * nodes + ends[1], return_index=True)[1]
     graph = csr_array((values[places + 2][last], tuple(ends[:, last])), shape=(nodes, nodes))
-    return file.draft(dijkstra(graph, directed=False), horizon=int(values[2]))
+    return file.model(dijkstra(graph, directed=False), horizon=int(values[2]))
 
 
-def read_cover(path: Any) -> Draft:
+def read_cover(path: Any) -> Model:
     """Read the sets of an scp or a rail file, and their costs."""
     from scipy.sparse import csc_array
 
@@ -140,7 +141,7 @@ def read_cover(path: Any) -> Draft:
             f"{file.name} is not a whole scp or rail file: its counts do not match its length."
         )
     matrix = csc_array((np.ones(len(owners)), entries), shape=(rows, columns))
-    return file.draft(matrix, "element", "set", costs=costs)
+    return file.model(matrix, "element", "set", costs=costs)
 
 
 def _lists(values: Floats, at: int, many: int, skip: int) -> tuple[Any, Any, Any] | None:

@@ -111,7 +111,7 @@ class _HeaviestFirst:
 def originals(model: Model) -> dict[str, Mapping[str, Any]]:
     """Return the ids of sites and clients as the user's frames had them, by column."""
     sites = original_ids(model.sites, [source.table for source in model.sources])
-    table = model.client_points and model.client_points.table
+    table = model.client_table
     clients = original_ids(model.clients, [table] if table else [])
     chosen = (f"{noun}{plan}" for noun in ("site", "set") for plan in ("", "_today", "_given"))
     return {"id": sites, **dict.fromkeys(chosen, sites), "client": clients, "element": clients}

@@ -12,10 +12,10 @@ import numpy as np
 import stringbound as sb
 from stringbound import Floats, Indices
 from stringbound.kit import geo
-from stringbound.objectives import Block, Floored, with_opening_costs
+from stringbound.objectives import Block, Floored
 from stringbound_siting import changes, equity, figures, groups, opening, site_tables
+from stringbound_siting.amounts import add_opening_costs, on_capacities
 from stringbound_siting.assignment import Assignment, Plan, assign
-from stringbound_siting.capacities import on_capacities
 from stringbound_siting.model import Model, Objective
 from stringbound_siting.options import (
     Options,
@@ -42,23 +42,17 @@ class Siting(Options):
 
     @functools.cached_property
     def _model(self) -> Model:
-        return self._read()
+        model = self._read()
+        if self.opening_costs is not None:
+            add_opening_costs(self, model)
+        return model
 
     @functools.cached_property
     def _objective(self) -> Objective:
         """What a run maximises. `Model.block` stays as it is, to say who serves whom."""
         if self.goal in equity.GOALS:
             return equity.worst_of(self, self._groups[equity.GOALS[self.goal]])
-        return self._with_costs(self._model.block)
-
-    def _with_costs(self, block: Objective) -> Objective:
-        costs = self._opening
-        return block if costs is None else with_opening_costs(block, costs, self.rate)
-
-    def _weighted(self, weights: Floats) -> Any:
-        """Return the model's block for another demand."""
-        block: Any = self._model.block
-        return block.reweighted(weights)
+        return self._model.with_costs(self._model.block)
 
     @functools.cached_property
     def _groups(self) -> dict[str, groups.Groups]:
@@ -68,10 +62,6 @@ class Siting(Options):
     def _floored(self, block: Any) -> Any:
         """Return the problem of maximising a block, under any floor for the districts."""
         return block
-
-    @functools.cached_property
-    def _opening(self) -> Floats | None:
-        return None if self.opening_costs is None else opening.read_costs(self, self._model)
 
     def _ask(self, hook: str, **arguments: Any) -> Any:
         """Pass a hook on to the objective, if it has that hook, with the arguments it takes."""
@@ -283,4 +273,4 @@ class Siting(Options):
         )
         if self._groups:
             report = equity.added_to(self, report, result, plans)
-        return report if self._opening is None else opening.added_to(self, report, result)
+        return report if self.opening_costs is None else opening.added_to(self, report, result)

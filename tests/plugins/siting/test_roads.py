@@ -304,7 +304,10 @@ def test_a_radius_that_reaches_everything_on_a_large_network_with_an_island(monk
 def test_without_roads_the_result_says_so():
     villages = points("c", [(0, 0), (500, 0), (0, 900)]) | {"Elevation": [5, 80, 20]}
     result = sb.run(sb.load("facility-location", points=villages), 1)
-    assert "Distances are straight lines. For travel along streets, give --roads." in result.notes
+    assert [note for note in result.notes if note.startswith("Distances")] == [
+        "Distances are straight lines, in metres on the ground. "
+        "For travel along streets, give --roads."
+    ]
     assert any("Elevation" in note and "taken as flat" in note for note in result.notes)
 
 

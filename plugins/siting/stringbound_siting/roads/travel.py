@@ -17,7 +17,7 @@ from stringbound import Floats, InputWarning, Reading, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count, number
 from stringbound_siting.distances import Travel
-from stringbound_siting.inputs import Draft
+from stringbound_siting.model import Model
 from stringbound_siting.options import Options, files_of, flag_of
 from stringbound_siting.roads import lines, osm, saving
 from stringbound_siting.roads.network import Network, Ways, on_pieces
@@ -46,30 +46,30 @@ class _Routes:
 _kept: dict[bytes, _Routes] = {}
 
 
-def along_roads(options: Options, draft: Draft, reach: float) -> None:
-    """Replace the straight lines between a draft's points by travel that is true up to `reach`."""
-    if draft.client_points is None or draft.site_points is None:
+def along_roads(options: Options, model: Model, reach: float) -> None:
+    """Replace the straight lines between a model's points by travel that is true up to `reach`."""
+    if model.client_points is None or model.site_points is None:
         raise StringboundError("--roads needs --points on a map, not feature vectors.")
     if (path := options.save_distances) is not None:
         saving.check_target(path, files_of(options))
     if reach == math.inf or path is not None:
-        check_pairs(len(draft.clients) * len(draft.sites))
+        check_pairs(len(model.clients) * len(model.sites))
     speeds = Speeds.read(options.speeds, options.encoding)
-    places = draft.client_points, draft.site_points
+    places = model.client_points, model.site_points
     if (key := _key(options, speeds, places)) not in _kept:
         pairs = sum(routes.router.pairs for routes in _kept.values())
         if len(_kept) >= _KEPT_TABLES or pairs > _KEPT_PAIRS:
             _kept.clear()
-        _kept[key] = _routes(options, draft, speeds)
+        _kept[key] = _routes(options, model, speeds)
     routes = _kept[key]
     router = routes.router
     if path is not None:
-        saving.save(path, router.table(math.inf), draft.clients, draft.sites, options.measure)
+        saving.save(path, router.table(math.inf), model.clients, model.sites, options.measure)
     unit = "min" if options.measure == "minutes" else "m"
-    draft.distances = Travel(router.table(reach).T, unit, router.unreached(), routes.streets)
-    draft.notes += [*routes.notes, *on_points(router.snapped, [*draft.clients, *draft.sites])]
-    draft.notes += _on_options(options, draft, router)
-    draft.read += routes.read
+    model.distances = Travel(router.table(reach).T, unit, router.unreached(), routes.streets)
+    model.notes += [*routes.notes, *on_points(router.snapped, [*model.clients, *model.sites])]
+    model.notes += _on_options(options, model, router)
+    model.read += routes.read
 
 
 def _key(options: Options, speeds: Speeds, places: tuple[geo.Points, ...]) -> bytes:
@@ -96,14 +96,14 @@ def _contents(name: str) -> bytes:
         raise StringboundError(f"{name} cannot be read: {error.strerror}.") from None
 
 
-def _routes(options: Options, draft: Draft, speeds: Speeds) -> _Routes:
-    assert draft.client_points is not None and draft.site_points is not None
+def _routes(options: Options, model: Model, speeds: Speeds) -> _Routes:
+    assert model.client_points is not None and model.site_points is not None
     ways, timed = _ways(options, speeds), options.measure == "minutes"
     vertices = ways.vertices
-    frame = geo.Frame.fit([vertices, draft.client_points])
-    xy, clients, sites = map(frame.project, (vertices, draft.client_points, draft.site_points))
-    _check_inside(vertices.name, xy, clients, draft.clients, "client")
-    _check_inside(vertices.name, xy, sites, draft.sites, "site")
+    frame = geo.Frame.fit([vertices, model.client_points])
+    xy, clients, sites = map(frame.project, (vertices, model.client_points, model.site_points))
+    _check_inside(vertices.name, xy, clients, model.clients, "client")
+    _check_inside(vertices.name, xy, sites, model.sites, "site")
     network = Network.of(ways, xy, timed=timed)
     walking = (options.mode == "walk" and speeds.one) or WALKING
     pace = 60 / (1000 * walking) if timed else 1
@@ -155,7 +155,7 @@ def _assumptions(options: Options, ways: Ways, speeds: Speeds, walking: float) -
         yield f"The roads are {ways.credit}."
 
 
-def _on_options(options: Options, draft: Draft, router: Router) -> Iterator[str]:
+def _on_options(options: Options, model: Model, router: Router) -> Iterator[str]:
     for name in ("radius", "fade", "max_distance") if options.measure == "minutes" else ():
         if (limit := getattr(options, name, None)) and router.reaches_everything(limit):
             yield InputWarning(
@@ -164,7 +164,7 @@ def _on_options(options: Options, draft: Draft, router: Router) -> Iterator[str]
             )
     if options.save_distances is not None:
         # The table also has any existing sites and rivals, which --sites cannot place.
-        has_more = options.sites is not None and len(draft.sources) > 1
+        has_more = options.sites is not None and len(model.sources) > 1
         spare = "--sites, --roads" if has_more else "--roads"
         yield (
             f"Saved the travel of every pair in {options.save_distances}. "

@@ -1,11 +1,10 @@
-"""What each site can take or costs, and what each client needs."""
+"""A number for each site or client: capacities and loads, opening costs, and appeal."""
 
 import itertools
 from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
-import attrs
 import numpy as np
 
 from stringbound import Floats, StringboundError
@@ -27,22 +26,37 @@ _PER_SITE = {
 }
 
 
-def with_capacities(options: Options, model: Model) -> Model:
-    """Return the model under the capacities that the options or the data give, if any."""
+def add_capacities(options: Options, model: Model) -> None:
+    """Put the model's block under the capacities that the options or the data give, if any."""
     if options.capacity is None and model.capacities is None:
         if options.loads is not None:
             raise StringboundError("--loads has no use without --capacity.")
-        model.notes.extend(_unused(model))
-        return model
+        model.notes += _unused(model)
+        return
     check_together(options, "--capacity")  # The data may bring capacities without that flag.
-    capacities, loads = model.capacities, model.weights if model.loads is None else model.loads
     if options.capacity is not None:
-        capacities = for_each_site(options, "capacity", model)
+        model.capacities = for_each_site(options, "capacity", model)
     if options.loads is not None:
-        loads = _loads(options, model)
+        model.loads = _loads(options, model)
+    elif model.loads is None:
+        model.loads = model.weights
     assert isinstance(model.block, BestOf | Coverage)
-    block = Capacitated(model.block, capacities, loads)
-    return attrs.evolve(model, block=block, capacities=capacities, loads=loads)
+    model.block = Capacitated(model.block, model.capacities, model.loads)
+
+
+def add_opening_costs(options: Options, model: Model) -> None:
+    if not (isinstance(options.opening_costs, str) and options.opening_costs == "own"):
+        exempt = np.append(model.existing, model.rivals)
+        costs = for_each_site(options, "opening_costs", model, exempt)
+    elif model.costs is None:
+        raise StringboundError(
+            "--opening-costs own is for an OR-Library file that has costs. "
+            "Give a number, a table, or a column of the sites."
+        )
+    else:
+        costs = model.costs.copy()
+    costs[model.existing] = 0.0
+    model.opening_costs, model.rate = costs, options.rate
 
 
 def _unused(model: Model) -> Iterator[str]:
@@ -92,7 +106,7 @@ def for_each_site(options: Options, option: str, model: Model, exempt: Any = ())
 
 
 def _loads(options: Options, model: Model) -> Floats:
-    given, table = options.loads, model.client_points.table if model.client_points else None
+    given, table = options.loads, model.client_table
     if (name := column_name(given)) is None:
         column = tables.Column(given, "load", _LOAD, encoding=options.encoding)
         loads = column.of(model.clients, table)

@@ -9,10 +9,9 @@ import numpy as np
 
 from stringbound import Floats, StringboundError
 from stringbound.kit import tables
-from stringbound.kit.text import count, number, percent
+from stringbound.kit.text import count
 from stringbound.objectives import BestOf, Capacitated, Coverage
 from stringbound_siting import inputs
-from stringbound_siting.assignment import Assignment, Plan
 from stringbound_siting.model import Model
 from stringbound_siting.options import Options, check_together, column_name, flag_of
 
@@ -133,19 +132,3 @@ def _check_is_no_feature(model: Model, flag: str, name: str) -> None:
             f"{flag} {name}: there is no such file, and each column of feature vectors is a "
             "feature. Give a file with the ids and the numbers."
         )
-
-
-def on_capacities(model: Model, plan: Plan, assignment: Assignment) -> Iterator[str]:
-    """Yield a note on how full the open sites are."""
-    if model.capacities is None or model.loads is None or not len(plan.open):
-        return
-    room, served = model.capacities[plan.open], assignment.served
-    used = np.bincount(assignment.sites[served], model.loads[served], len(model.sites))[plan.open]
-    shares = used / np.where(room > 0, room, 1.0)
-    fullest = int(shares.argmax())
-    yield (
-        f"The open sites take a load of {number(used.sum())} out of a capacity of "
-        f"{number(room.sum())}. The fullest is {model.site_names[int(plan.open[fullest])]}, at "
-        f"{percent(min(shares[fullest], 1.0))}. Each client goes whole to one site, "
-        "not always its nearest, by the best assignment that was found."
-    )

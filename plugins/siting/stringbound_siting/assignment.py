@@ -1,100 +1,43 @@
 """A result as a plan: the role of each site, and which of them serves each client."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
-from stringbound import Floats, Indices
-from stringbound.kit.text import count, number, percent
+from stringbound import Floats, Indices, Result
 from stringbound.objectives import BestOf, Capacitated, WorstDistance
-from stringbound_siting.model import Model, Names, Reach
+from stringbound_siting.model import Model, Reach
 
-_MOST_NAMED = 5
 #: Beyond any real distance, and small enough to add up.
 FAR = 1e200
 
 
-@attrs.frozen(eq=False, kw_only=True)
 class Plan:
     """The sites of a result by their role, as positions in the model's `sites`."""
 
-    #: Every site that is open in the end, the fixed ones first.
-    open: Indices
-    new: Indices
-    #: The fixed sites, apart from existing ones.
-    fixed: Indices
-    #: The existing sites that stay, and those that do not.
-    kept: Indices
-    closed: Indices
-
-    @classmethod
-    def of(cls, fixed: Indices, picks: Indices, existing: Indices) -> Self:
-        every = np.append(fixed, picks)
-        stays = np.isin(existing, every)
-        return cls(
-            open=every,
-            new=picks[~np.isin(picks, existing)],
-            fixed=fixed[~np.isin(fixed, existing)],
-            kept=every[np.isin(every, existing)],
-            closed=existing[~stays],
-        )
-
-    @property
-    def changes_nothing(self) -> bool:
-        return bool(len(self.open)) and not (len(self.new) or len(self.closed))
-
-    def headline(self, model: Model, verb: str, noun: str) -> str:
-        """Return what the plan does, such as "Opened 2 sites beside 3 existing"."""
-        kept, fixed = len(self.kept), len(self.fixed)
-        if self.changes_nothing:
-            if not kept:
-                return f"With only the {count(fixed, f'fixed {noun}')}"
-            lead = f"Today's network of {count(kept, noun)}"
-            return f"{lead}, with {fixed:,} fixed" if fixed else lead
-        lead, in_place = f"{verb} {count(len(self.new), noun)}", {"existing": kept, "fixed": fixed}
-        if len(self.closed):
-            names = some_of(model.site_names, self.closed)
-            closed = f"Closed {count(len(self.closed), noun)} ({names})"
-            lead = f"{closed}, kept {in_place.pop('existing'):,} and opened {len(self.new):,}"
-        beside = " and ".join(f"{many:,} {what}" for what, many in in_place.items() if many)
-        return f"{lead} beside {beside}" if beside else lead
-
-    def worth(self, model: Model, verb: str, noun: str, added: float | None) -> str:
-        """Return the share that it covers or wins. What it adds comes last, for the proof."""
-        whole = model.block.value(self.open)
-        what = f"the {noun}s" if (model.weights == 1).all() else "the demand"
-        amounts = f"{number(whole)} of {number(float(model.weights.sum()))}"
-        worth = f"{verb} {share_of(model, whole)} of {what} ({amounts})"
-        if self.changes_nothing:
-            return worth
-        if len(model.existing):
-            worth += f", against {share_of(model, model.block.value(model.existing))} today"
-        picks = "Those that are not fixed" if len(self.closed) and len(self.kept) else "The picks"
-        return worth if added is None else f"{worth}. {picks} add {number(added)}"
+    def __init__(self, model: Model, result: Result) -> None:
+        fixed, picks = model.indices(result.fixed), model.indices(result.best.string)
+        today = model.existing
+        #: Every site that is open in the end, the fixed ones first. Likewise for a given solution.
+        self.open = np.append(fixed, picks)
+        self.given = np.append(fixed, model.indices(result.given.string)) if result.given else None
+        #: The picks and the fixed sites, apart from existing ones.
+        self.new, self.fixed = picks[~np.isin(picks, today)], fixed[~np.isin(fixed, today)]
+        #: The existing sites that stay, and those that do not.
+        self.kept = self.open[np.isin(self.open, today)]
+        self.closed = today[~np.isin(today, self.open)]
+        self.changes_nothing = bool(len(self.open)) and not (len(self.new) or len(self.closed))
 
 
-def share_of(model: Model, weight: float) -> str:
-    total = float(model.weights.sum())
-    return percent(min(weight / total + 1e-14, 1.0)) if total else "all"
+def total_of(block: Any, sites: Indices) -> float:
+    """Return what a result leads with: the cost if there is one, and else the value."""
+    return block.value(sites) if (cost := cost_of(block, sites)) is None else cost
 
 
-def some_of(labels: Sequence[Any] | Names, indices: Indices) -> str:
-    """Return the first few labels, and how many more there are."""
-    names = [str(labels[at]) for at in indices[:_MOST_NAMED].tolist()]
-    if len(indices) > len(names):
-        names.append(f"{len(indices) - len(names):,} more")
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
-def out_of_reach(model: Model, clients: Indices, noun: str, cause: str) -> Iterator[str]:
-    """Yield a note on any clients that no plan can serve, which names the heaviest."""
-    if len(clients := clients[model.weights[clients] > 0]):
-        weights = model.weights[clients]
-        names = some_of(model.client_names, clients[np.argsort(-weights, kind="stable")])
-        weight = number(float(weights.sum()))
-        yield f"{cause} {count(len(clients), noun)}, with a weight of {weight}: {names}."
+def cost_of(block: Any, sites: Any = ()) -> float | None:
+    return block.string_cost(tuple(map(int, sites))) if hasattr(block, "string_cost") else None
 
 
 @attrs.frozen(eq=False)

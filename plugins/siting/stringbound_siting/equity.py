@@ -1,23 +1,21 @@
 """Who is left out, and what if demand shifts: figures, goals and floors for groups of clients."""
 
-from __future__ import annotations
-
-import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
-import attrs
 import numpy as np
 
-from stringbound import Floats, Indices, Report, Result, StringboundError
+from stringbound import Constraint, Floats, Indices, Report, Result, StringboundError
 from stringbound.kit.text import number, percent
-from stringbound.objectives import Worst
-from stringbound_siting.figures import with_objective
-from stringbound_siting.groups import Groups
+from stringbound.objectives import Floored, Worst
+from stringbound_siting.account import MONEY, Account
+from stringbound_siting.assignment import Plan, cost_of, total_of
+from stringbound_siting.figures import measure_of
+from stringbound_siting.groups import Groups, read_districts, read_scenarios
+from stringbound_siting.model import Model
+from stringbound_siting.options import Options, number_or_file
 
-#: The goals that seek the best for the worst of some groups, and the option that gives those.
-GOALS = {"fairest": "districts", "robust": "scenarios"}
 #: The most weights of clients in groups that a goal or a floor holds.
 _MOST_WEIGHTS = 50_000_000
 _ROUND_OFF = 1e-9
@@ -26,64 +24,145 @@ _SUFFIXES = {"plan": "", "given": "_given", "today": "_today"}
 _LEADS = {"plan": "By district", "given": "In your plan", "today": "Today"}
 
 
-def _cost(block: Any, sites: Any) -> float | None:
-    return block.string_cost(tuple(map(int, sites))) if hasattr(block, "string_cost") else None
+class Equity:
+    """A model's districts and scenarios, with any goal or floor for them."""
 
-
-def _total(block: Any, sites: Indices) -> float:
-    """Return what a result leads with: the cost if there is one, and else the value."""
-    return block.value(sites) if (cost := _cost(block, sites)) is None else cost
-
-
-def worst_of(problem: Any, groups: Groups) -> Worst:
-    """Return the lowest share of any group, or the saving on the highest mean distance."""
-    if math.prod(groups.weights.shape) > _MOST_WEIGHTS:
-        raise StringboundError(
-            f"For a goal or a floor, {groups.noun}s times clients must be at most "
-            f"{_MOST_WEIGHTS:,}. Merge some of either."
+    def __init__(self, options: Options, model: Model) -> None:
+        self._model, self._goal = model, options.goal
+        #: Whether totals are weights times distances, which people read as means.
+        self._is_travel = (
+            model.opening_costs is None and model.reach is None and model.pulls is None
         )
-    blocks = [problem._model.block_for(row / row.sum()) for row in groups.rows().values()]
-    costs = [_cost(block, ()) or 0.0 for block in blocks]  # All must save from the same amount.
-    return Worst(block + (max(costs) - cost) for block, cost in zip(blocks, costs, strict=True))
+        self._write: Callable[[float], str] = number if model.opening_costs is None else MONEY.write
+        if self._is_travel:
+            self._write = measure_of(options, model).write
+        self.districts = None if options.districts is None else read_districts(options, model)
+        self._scenarios = None if options.scenarios is None else read_scenarios(options, model)
+        #: The groups of which the worst is to do best, if that is the goal.
+        self.groups = {"fairest": self.districts, "robust": self._scenarios}.get(options.goal)
+        #: The arguments of `Floored`, if every district must have some share.
+        self._floor: tuple[Worst, float, str] | None = None
+        if self.districts and (share := _share(getattr(options, "each_district", None))):
+            rule = f"every district has at least {number(100 * share, 8)}% covered"
+            self._floor = self.worst_of(self.districts), share, rule
 
+    def worst_of(self, groups: Groups) -> Worst:
+        """Return the lowest share of any group, or the saving on the highest mean distance."""
+        if math.prod(groups.weights.shape) > _MOST_WEIGHTS:
+            raise StringboundError(
+                f"For a goal or a floor, {groups.noun}s times clients must be at most "
+                f"{_MOST_WEIGHTS:,}. Merge some of either."
+            )
+        blocks = [self._model.block_for(row / row.sum()) for row in groups.rows().values()]
+        costs = [cost_of(block) or 0.0 for block in blocks]  # All must save from the same amount.
+        return Worst(block + (max(costs) - cost) for block, cost in zip(blocks, costs, strict=True))
 
-def added_to(problem: Any, report: Report, result: Result, plans: Mapping[str, Any]) -> Report:
-    """Return a report with the table of districts, and last the figure that a goal is about.
+    def constraints(self, objective: Any) -> list[Constraint]:
+        return Floored(objective, *self._floor).constraints() if self._floor else []
 
-    `plans` has the columns of the assignments of "plan", and of any "given" plan and "today".
-    """
-    figures = {plan: np.asarray(one[problem._figure], float) for plan, one in plans.items()}
-    is_cost = problem._figure == "distance"
-    what = "mean" if is_cost else "share"
-
-    def write(mean: float) -> str:
-        return f"{number(mean)} {report.unit or ''}".strip() if is_cost else percent(min(mean, 1.0))
-
-    if districts := problem._groups.get("districts"):
-        means = {plan: districts.means(figures[plan]) for plan in _LEADS if plan in plans}
-        spans = {plan: _span(one, write) for plan, one in means.items()}
-        notes = [f"{_LEADS[plan]}, the {what} {span}." for plan, span in spans.items() if span]
-        tables = {"districts": _table(problem._model.weights, districts, figures, is_cost)}
-        report = attrs.evolve(
-            report, notes=[*notes, *report.notes], tables={**report.tables, **tables}
+    def describe(self, account: Account) -> None:
+        """Add the table of districts, and last the figure that a goal is about."""
+        plans, result, is_cost = account.plans, account.result, account.decisive == "distance"
+        figures = {plan: np.asarray(one[account.decisive], float) for plan, one in plans.items()}
+        what = "mean" if is_cost else "share"
+        write: Callable[[float], str] = account.measure.write if is_cost else _as_percent
+        if districts := self.districts:
+            spans = {
+                one: _span(districts.means(figures[one]), write) for one in _LEADS if one in plans
+            }
+            account.notes[:0] = [
+                f"{_LEADS[one]}, the {what} {span}." for one, span in spans.items() if span
+            ]
+            account.tables["districts"] = _table(self._model.weights, districts, figures, is_cost)
+        if not (groups := self.groups):
+            return
+        worst, ours = max if is_cost else min, groups.means(figures["plan"])
+        name, mean = worst(ours.items(), key=lambda item: item[1])
+        account.answer += f". In the worst {groups.noun}, {name}, the {what} is {write(mean)}"
+        if not is_cost:
+            account.answer += f" ({number(mean)})"
+            if result.fixed and result.best.string:
+                account.answer += f", to which the picks add {number(result.best.value)}"
+        unit, factor = (account.measure.unit, 1) if is_cost else ("%", 100)
+        today = (
+            factor * worst(groups.means(figures["today"]).values()) if "today" in plans else None
         )
-    if not (groups := problem._groups.get(GOALS.get(problem.goal))):
-        return report
-    worst, ours = max if is_cost else min, groups.means(figures["plan"])
-    name = worst(ours, key=ours.get)
-    answer = (
-        f"{report.answer}. In the worst {groups.noun}, {name}, the {what} is {write(ours[name])}"
-    )
-    if not is_cost:
-        answer += f" ({number(ours[name])})"
-        if result.fixed and result.best.string:
-            answer += f", to which the picks add {number(result.best.value)}"
-    unit, factor = (report.unit, 1) if is_cost else ("%", 100)
-    today = factor * worst(groups.means(figures["today"]).values()) if "today" in plans else None
-    label, report = f"{what} in the worst {groups.noun}", attrs.evolve(report, answer=answer)
-    return with_objective(
-        report, label, factor * ours[name], unit=unit, today=today, scale=1 / factor
-    )
+        label = f"{what} in the worst {groups.noun}"
+        account.lead_with(label, factor * mean, scale=1 / factor, unit=unit, today=today)
+
+    def compare(self, result: Result, best_for: Any) -> Report | None:
+        """Return what a goal or a floor costs in the total, and the regret in each scenario."""
+        if not (self._scenarios or self.groups or self._floor):
+            return None
+        plan = Plan(self._model, result)
+        notes = [self._on_price(plan.open, best_for)] if self.groups or self._floor else []
+        if not self._scenarios:
+            return Report(answer="", notes=notes)
+        plans = {"": plan.open} | ({} if plan.given is None else {"_given": plan.given})
+        demands, fixed = self._scenarios.rows(), self._model.indices(result.fixed)
+        rows = [self._regret(weights, plans, fixed, best_for) for weights in demands.values()]
+        table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        for suffix in plans:
+            regrets = table[f"{'mean_' if self._is_travel else ''}regret{suffix}"]
+            most = f"at most {self._write(regrets.max())}, in {list(demands)[regrets.argmax()]}"
+            most = "not known, since the run stopped" if np.isnan(regrets).any() else most
+            notes.append(f"{'Your' if suffix else 'The'} plan's regret is {most}.")
+        return Report(
+            answer="", notes=notes, tables={"scenarios": {"scenario": [*demands], **table}}
+        )
+
+    def _regret(self, weights: Floats, plans: Any, fixed: Indices, best_for: Any) -> Any:
+        """Return a scenario's figures. Costs are whole, and values count from the baseline."""
+        block: Any = self._model.with_costs(self._model.block_for(weights))
+        other, gap = best_for(Floored(block, *self._floor) if self._floor else block)
+        sign, baseline = (1, block.value(fixed)) if cost_of(block) is None else (-1, 0.0)
+        best = total_of(block, other) - baseline
+        limit = best + sign * gap if gap < math.inf else math.nan
+        row = {"best": best, "limit": limit}
+        for plan, sites in plans.items():
+            row[f"value{plan}"] = value = total_of(block, sites) - baseline
+            row[f"regret{plan}"] = abs((best if gap <= _ROUND_OFF * abs(best) else limit) - value)
+        if self._is_travel:
+            row |= {f"mean_{name}": total / weights.sum() for name, total in row.items()}
+        elif sign > 0:
+            row["baseline"] = baseline
+        return {"weight": weights.sum(), **row}
+
+    def _on_price(self, sites: Indices, best_for: Any) -> str:
+        block = self._model.with_costs(self._model.block)
+        other, gap = best_for(block)
+        what = "The price of robustness" if self._goal == "robust" else "The price of fairness"
+        if gap == math.inf:
+            return f"{what} is not known, since the run stopped."
+        whole, weight = (
+            ("mean", self._model.weights.sum() or 1) if self._is_travel else ("total", 1)
+        )
+        ours, best, gap = (
+            total_of(block, sites) / weight,
+            total_of(block, other) / weight,
+            gap / weight,
+        )
+        price, write = abs(ours - best), self._write
+        share = f" ({percent(price / abs(best), up=True)})" if best and price else ""
+        proof = (
+            f" The price is at most {write(price + gap)}." if gap > _ROUND_OFF * abs(best) else ""
+        )
+        return (
+            f"{what} is {write(price)}{share}: the {whole} is {write(ours)}, against {write(best)} "
+            f"in the best plan that was found for the {whole} alone.{proof}"
+        )
+
+
+def _share(given: Any) -> float:
+    text = str(given or 0).strip()
+    amount, whole = number_or_file(text.removesuffix("%")), 100 if text.endswith("%") else 1
+    if isinstance(amount, str) or not 0 <= amount <= whole:
+        raise StringboundError(f"--each-district takes a share such as 20% or 0.2, not {given!r}.")
+    return float(amount / whole)
+
+
+def _as_percent(share: float) -> str:
+    return percent(min(share, 1.0))
 
 
 def _span(means: dict[str, float], write: Callable[[float], str]) -> str | None:
@@ -110,75 +189,3 @@ def _table(weights: Floats, districts: Groups, figures: dict[str, Floats], is_co
         sums = np.bincount(districts.codes, np.where(weights > 0, weights * figure, 0), len(whole))
         columns |= {total + suffix: sums, mean + suffix: sums / np.where(whole > 0, whole, np.nan)}
     return columns
-
-
-def compare(problem: Any, result: Result, best_for: Callable[[Any], Any]) -> Report:
-    """Return what a goal or a floor costs in the total, and the regret in each scenario."""
-    notes, tables, fixed = list[str](), {}, problem._indices(result.fixed)
-    strings = {"": result.best.string} | ({"_given": result.given.string} if result.given else {})
-    plans = {plan: np.append(fixed, problem._indices(one)) for plan, one in strings.items()}
-    if problem.goal in GOALS or getattr(problem, "_floor", None):
-        notes.append(_on_price(problem, plans[""], best_for))
-    if scenarios := problem._groups.get("scenarios"):
-        rows = [
-            {"scenario": name, **_regret(problem, weights, plans, fixed, best_for)}
-            for name, weights in scenarios.rows().items()
-        ]
-        tables["scenarios"] = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        for plan in plans:
-            regrets, weights = (tables["scenarios"][name] for name in (f"regret{plan}", "weight"))
-            at = int((regrets / weights if _is_travel(problem) else regrets).argmax())
-            amount = _in_words(problem, regrets[at], weights[at])
-            most = f"at most {amount}, in {rows[at]['scenario']}"
-            most = "not known, since the run stopped" if np.isnan(regrets).any() else most
-            notes.append(f"{'Your' if plan else 'The'} plan's regret is {most}.")
-    return Report(answer="", notes=notes, tables=tables)
-
-
-def _regret(problem: Any, weights: Floats, plans: Any, fixed: Indices, best_for: Any) -> Any:
-    """Return a scenario's figures. Costs are whole, and values are measured from the baseline."""
-    block = problem._model.with_costs(problem._model.block_for(weights))
-    other, gap = best_for(problem._floored(block))
-    sign, baseline = (1, block.value(fixed)) if _cost(block, ()) is None else (-1, 0.0)
-    best = _total(block, other) - baseline
-    limit = best + sign * gap if gap < math.inf else math.nan
-    row = {"best": best, "limit": limit}
-    for plan, sites in plans.items():
-        row[f"value{plan}"] = value = _total(block, sites) - baseline
-        row[f"regret{plan}"] = abs((best if gap <= _ROUND_OFF * abs(best) else limit) - value)
-    if _is_travel(problem):
-        row |= {f"mean_{name}": total / weights.sum() for name, total in row.items()}
-    elif sign > 0:
-        row["baseline"] = baseline
-    return {"weight": weights.sum(), **row}
-
-
-def _is_travel(problem: Any) -> bool:
-    """Say whether totals are weights times distances, which people read as means."""
-    return (
-        problem._figure == "distance"
-        and problem._model.opening_costs is None
-        and problem.goal != "worst"
-    )
-
-
-def _in_words(problem: Any, total: float, weight: float) -> str:
-    return str(problem._amount(total, weight)) if _is_travel(problem) else number(total)
-
-
-def _on_price(problem: Any, sites: Indices, best_for: Any) -> str:
-    block = problem._model.with_costs(problem._model.block)
-    other, gap = best_for(block)
-    ours, best = _total(block, sites), _total(block, other)
-    what = "The price of robustness" if problem.goal == "robust" else "The price of fairness"
-    if gap == math.inf:
-        return f"{what} is not known, since the run stopped."
-    price = abs(ours - best)
-    share = f" ({percent(price / abs(best), up=True)})" if best and price else ""
-    write = functools.partial(_in_words, problem, weight=problem._model.weights.sum())
-    proof = f" The price is at most {write(price + gap)}." if gap > _ROUND_OFF * abs(best) else ""
-    whole = "mean" if _is_travel(problem) else "total"
-    return (
-        f"{what} is {write(price)}{share}: the {whole} is {write(ours)}, against {write(best)} "
-        f"in the best plan that was found for the {whole} alone.{proof}"
-    )

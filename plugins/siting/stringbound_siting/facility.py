@@ -1,6 +1,5 @@
 """Facility location: the p-median and p-centre problems (Hakimi, 1964), with any capacities."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from numbers import Real
@@ -9,28 +8,18 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from stringbound import (
-    Floats,
-    Indices,
-    InputWarning,
-    NoAnswerError,
-    Report,
-    Result,
-    StringboundError,
-    hookimpl,
-    option,
-)
+import stringbound as sb
+from stringbound import Floats, Indices, InputWarning, NoAnswerError, Result, StringboundError
 from stringbound.kit import tables
 from stringbound.kit.text import count, number, percent
 from stringbound.objectives import WorstDistance
 from stringbound_siting import inputs
+from stringbound_siting.account import Account
 from stringbound_siting.amounts import add_capacities
-from stringbound_siting.assignment import Assignment, Picked, assign, out_of_reach, some_of
+from stringbound_siting.assignment import Assignment, Plan, assign, total_of
 from stringbound_siting.distances import Table, Travel
-from stringbound_siting.figures import largest, with_objective
 from stringbound_siting.model import Model
 from stringbound_siting.options import number_or_file
-from stringbound_siting.site_tables import measure_of
 from stringbound_siting.siting import Siting
 
 
@@ -41,19 +30,19 @@ class FacilityLocation(Siting):
     Its parameters are the options that `stringbound run --problem facility-location --help` lists.
     """
 
-    unserved: Any = option(
+    unserved: Any = sb.option(
         None,
         converter=number_or_file,
         metavar="NUMBER|FILE",
         help="The distance or impact of a client that no chosen site serves. "
         "Without it, the largest distance.",
     )
-    goal: Literal["total", "worst", "fairest", "robust"] = option(  # type: ignore[assignment]
+    goal: Literal["total", "worst", "fairest", "robust"] = sb.option(  # type: ignore[assignment]
         "total",
         help="Seek the least weighted sum of distances, the least largest one, "
         "or the least mean in the worst district or scenario.",
     )
-    max_distance: float | None = option(
+    max_distance: float | None = sb.option(
         None, metavar="D", help="No site serves a client that is further away than this."
     )
 
@@ -97,7 +86,7 @@ class FacilityLocation(Siting):
             return travel.longest()
         client = model.clients[int(unreached[0])]
         where = f"{model.unpaired[client]}: " if client in model.unpaired else ""
-        others = f", nor {some_of(model.client_names, unreached[1:])}" if len(unreached) > 1 else ""
+        others = f", nor {model.client_names.some(unreached[1:])}" if len(unreached) > 1 else ""
         raise StringboundError(
             f"{where}No site reaches the client {client!r}{others}. "
             "Give --unserved, the cost of a client that is not served."
@@ -115,17 +104,6 @@ class FacilityLocation(Siting):
         is_limited |= self._needs_routes and self._model.distances.lacks_routes
         return is_limited and self.unserved is None
 
-    def _cost(self, sites: Indices) -> float:
-        """Return the cost of travel alone."""
-        block: Any = self._model.block
-        return block.string_cost(tuple(sites.tolist())) or 0.0
-
-    def _amount(self, total: float, weight: float) -> str:
-        """Write a cost of travel as a distance for each person, of a demand of this weight."""
-        unit = measure_of(self._model, self.metric, self.unit)[1]
-        each = total if self.goal == "worst" else total / (weight or 1)
-        return f"{number(each)} {unit or ''}".rstrip()
-
     def _left_out(self, sites: Indices) -> Indices:
         """Return the clients that must be served, and are not."""
         model = self._model
@@ -134,20 +112,20 @@ class FacilityLocation(Siting):
         counted = model.weights + (0 if model.loads is None else model.loads) > 0
         return np.flatnonzero(counted & ~assign(model, sites).served)
 
-    @hookimpl
+    @sb.hookimpl
     def string_cost(self, string: tuple[Any, ...]) -> float:
         block: Any = self._objective  # This is hot, and each of our objectives has a cost.
-        return block.string_cost(tuple(self._indices(string).tolist())) or 0.0
+        return block.string_cost(tuple(self._model.indices(string).tolist())) or 0.0
 
-    @hookimpl
+    @sb.hookimpl
     def why_no_answer(self, result: Result) -> NoAnswerError | None:
         error: NoAnswerError | None = self._ask("why_no_answer", result=self._numbered(result))
         if error is None or not self._serves_all:
             return error
-        missed = self._left_out(self._plan(result).open)
-        if not len(missed) and result.given:
-            missed = self._left_out(self._indices((*result.fixed, *result.given.string)))
-        names = some_of(self._model.client_names, missed)  # The message ends with their number.
+        plan = Plan(self._model, result)
+        if not len(missed := self._left_out(plan.open)) and plan.given is not None:
+            missed = self._left_out(plan.given)
+        names = self._model.client_names.some(missed)  # The message ends with their number.
         message = f"{str(error).removesuffix('.')}: {names}."
         return NoAnswerError(message, error.proven, error.solver)
 
@@ -155,7 +133,7 @@ class FacilityLocation(Siting):
         """Return the result with the block's symbols, which are the sites' positions."""
 
         def numbers(string: Sequence[Any]) -> tuple[int, ...]:
-            return tuple(self._indices(string).tolist())
+            return tuple(self._model.indices(string).tolist())
 
         given = result.given
         return attrs.evolve(
@@ -170,80 +148,71 @@ class FacilityLocation(Siting):
         model, served, distances = self._model, assignment.served, assignment.distances
         if self._serves_all and distances is not None:
             distances = np.where(served, distances, np.nan)
-        columns = {"client": model.clients, "site": Picked(model.sites, assignment.sites)}
-        return {**columns, "distance": distances, "weight": model.weights, "served": served}
+        return {"distance": distances, "weight": model.weights, "served": served}
 
-    @hookimpl
-    def describe_result(self, result: Result) -> Report:
-        model, plan = self._model, self._plan(result)
-        assignment = assign(model, plan.open)
-        distances, missed = assignment.distances, np.flatnonzero(~assignment.served)
-        assert distances is not None
-        answer, cost = plan.headline(model, "Opened", "site"), self._cost(plan.open)
-        if len(counted := missed[model.weights[missed] > 0]):
-            answer += f", leaving {count(len(counted), 'client')} unserved"
+    def _describe(self, account: Account) -> None:
+        model, result, measure = self._model, account.result, account.measure
+        cost, weight = total_of(model.block, account.plan.open), model.weights.sum() or 1
+        unserved = np.flatnonzero(~account.assignment.served)
+        account.answer = account.headline("Opened")
+        if len(missed := unserved[model.weights[unserved] > 0]):
+            account.answer += f", leaving {count(len(missed), 'client')} unserved"
+            account.notes += self._on_unserved(missed)
+        account.answer += f": {self._in_words(account, cost)}"
         # A target is stated as a sum, and so are the optima of benchmarks.
-        noun, unit = measure_of(model, self.metric, self.unit)
-        is_plain = not unit and (model.weights == 1).all() and self.opening_costs is None
-        is_sum = is_plain or bool(result.target)
-        each = functools.partial(self._amount, weight=model.weights.sum())
-        write: Callable[[float], str] = number if is_sum else each
-        answer += f": {self._in_words(cost, assignment, is_sum)}"
-        if len(model.existing) and not plan.changes_nothing:
-            answer += f" ({self._beside_today(cost, write)})"
-        notes = [*self._on_unserved(counted), *self._on_cost(cost, result, distances)]
-        may_miss = bool(len(missed)) or self.unserved is not None
-        report = self._report(result, answer, notes, assignment, may_miss=may_miss)
-        if self.goal == "worst" or (is_plain and self.goal == "total"):
-            is_known = len(model.existing) and not len(self._left_out(model.existing))
-            today = self._cost(model.existing) if is_known else None
-            label = f"{largest(noun) if self.goal == 'worst' else 'total'} {noun}"
-            report = with_objective(report, label, cost, unit=unit, today=today)
-        if not self._serves_all:
-            return report
-        # With no site open, each client pays the penalty, which is twice any true cost or more.
-        penalty = self.string_cost(()) / (1 if self.goal == "worst" else len(model.clients))
-        return attrs.evolve(report, largest_loss=penalty / 2)
+        is_unweighted = (model.weights == 1).all()
+        is_bare = account.is_plain and is_unweighted and not measure.unit
+        is_sum = is_bare or (account.is_plain and result.target is not None)
 
-    def _in_words(self, cost: float, assignment: Assignment, is_sum: bool) -> str:
+        def write(total: float) -> str:
+            if is_sum and not is_unweighted:
+                return number(total)
+            return measure.write(total if is_sum or self.goal == "worst" else total / weight)
+
+        if is_sum:
+            summed = f"{'' if is_unweighted else 'weighted '}{measure.noun}s"
+            account.answer += f". The {summed} add up to {write(cost)}"
+        is_known = len(model.existing) and not len(self._left_out(model.existing))
+        today = total_of(model.block, model.existing) if is_known else None
+        if len(model.existing) and not account.plan.changes_nothing:
+            account.answer += f" ({self._beside_today(cost, today, write)})"
+        if self.goal == "worst" or is_bare:
+            label = f"{'total' if is_bare else measure.largest} {measure.noun}"
+            account.lead_with(label, cost, unit=measure.unit, today=today)
+        account.notes += self._on_cost(account, cost)
+        if not len(unserved) and self.unserved is None:
+            del account.tables["missed"]
+        if self._serves_all:
+            # With no site open, each client pays the penalty, which is twice any true cost or more.
+            penalty = self.string_cost(()) / (1 if self.goal == "worst" else len(model.clients))
+            account.largest_loss = penalty / 2
+
+    def _in_words(self, account: Account, cost: float) -> str:
         """Return the mean and furthest distance, and last the figure that the proof is about."""
-        weights, distances = self._model.weights, assignment.distances
+        weights, measure, served = self._model.weights, account.measure, account.assignment.served
+        distances, missed = account.assignment.distances, ~served & (weights > 0)
         assert distances is not None
-        noun, unit = measure_of(self._model, self.metric, self.unit)
-        unit, weight, served = f" {unit}" if unit else "", float(weights.sum()), assignment.served
-        total = cost if self.goal != "worst" else float(weights @ distances)
-        mean = f"the mean {noun} is {number(total / weight if weight else 0)}{unit}"
-        if self.unserved is None and (missed := ~served & (weights > 0)).any():
-            mean = (
-                f"counting the unserved at {number(float(distances[missed].max()))}{unit}, {mean}"
-            )
+        total = float(weights @ distances) if self.goal == "worst" else cost
+        mean = f"the mean {measure.noun} is {measure.write(total / (weights.sum() or 1))}"
+        if self.unserved is None and missed.any():
+            mean = f"counting the unserved at {measure.write(distances[missed].max())}, {mean}"
         if self.goal == "worst":
-            return f"{mean}, and the {largest(noun)} is {number(cost, 6)}{unit}"
-        furthest = number(float(distances.max(where=served & (weights > 0), initial=0.0))) + unit
-        whose = "" if served[weights > 0].all() else " served"
-        if not is_sum:
-            first = f"the {largest(noun)} {noun}{whose} is {furthest}"
-            return f"{first}, and {mean}" if served.any() else mean
-        both = f"{mean}, and the {largest(noun)}{whose} {furthest}" if served.any() else mean
-        if (weights == 1).all():
-            return f"{both}. The {noun}s add up to {number(cost)}{unit}"
-        weighted = "The weighted times add" if noun == "time" else f"Weight times {noun} adds"
-        return f"{both}. {weighted} up to {number(cost)}"
+            return f"{mean}, and the {measure.largest} is {measure.write(cost, 6)}"
+        furthest = measure.write(distances.max(where=served & (weights > 0), initial=0.0))
+        whose = f"{measure.noun} served" if missed.any() else measure.noun
+        return f"the {measure.largest} {whose} is {furthest}, and {mean}" if served.any() else mean
 
-    def _beside_today(self, cost: float, write: Callable[[float], str]) -> str:
-        if many := len(self._left_out(self._model.existing)):
+    def _beside_today(self, cost: float, today: float | None, write: Callable[[float], str]) -> str:
+        if today is None:
+            many = len(self._left_out(self._model.existing))
             return f"today's network leaves out {count(many, 'client')}"
-        today = self._cost(self._model.existing)
         if cost == today or not today:
             return f"against {write(today)} today"
         side = "less" if cost < today else "more"
         return f"{percent(abs(cost - today) / today)} {side} than today's {write(today)}"
 
     def _on_unserved(self, missed: Indices) -> Iterator[str]:
-        if not len(missed):
-            return
-        model = self._model
-        why = "each counts as its --unserved cost"
+        model, why = self._model, "each counts as its --unserved cost"
         if self.unserved is None:
             why = "the headline says what each counts as, and --unserved sets that"
         yield (
@@ -256,18 +225,20 @@ class FacilityLocation(Siting):
                 "The cost includes a penalty for each client with no route to an open site. "
                 "To set it, give --unserved."
             )
-        unreached = model.distances.unreached()
-        yield from out_of_reach(model, unreached, "client", "No site at all reaches")
+        yield from model.note_on(model.distances.unreached(), "No site at all reaches")
 
-    def _on_cost(self, cost: float, result: Result, distances: Floats) -> Iterator[str]:
-        saving = result.best.value
-        if result.target and result.target.reached and not (result.fixed or result.best.string):
+    def _on_cost(self, account: Account, cost: float) -> Iterator[str]:
+        model, result, measure = self._model, account.result, account.measure
+        if result.target and account.is_plain:
+            mean = measure.write(result.target.value / (model.weights.sum() or 1))
+            yield f"The target is a sum of weight times {measure.noun}. As a mean, it is {mean}."
+        if result.target and result.target.reached and not len(account.plan.open):
             yield "The target is no lower than the cost with no site open, so any site reaches it."
         if self.goal == "worst":
-            yield self._on_worst(distances)
+            yield self._on_worst(account.plans["plan"]["distance"])
         if self._serves_all and result.best.string:
-            yield from self._on_penalties(result)
-        elif 0 < cost < 1e-10 * saving:
+            yield self._on_penalties(result)
+        elif 0 < cost < 1e-10 * result.best.value:
             yield (
                 "The cost unserved is so far above this one that round-off hides small "
                 "differences. Give a lower --unserved."
@@ -282,10 +253,10 @@ class FacilityLocation(Siting):
         but = "" if counted.all() else f", leaving aside {idle} of weight 0"
         return f"The furthest client is {worst}{but}."
 
-    def _on_penalties(self, result: Result) -> Iterator[str]:
+    def _on_penalties(self, result: Result) -> str:
         note = "Every client must be served, so gains count a large forfeit for each that is not."
         if result.effort != "quick":
             note += " A loss is blank where some client would be left out."
-        if many := len(self._left_out(self._indices((*result.fixed, *result.greedy.string)))):
+        if many := len(self._left_out(self._model.indices((*result.fixed, *result.greedy.string)))):
             note += f" So does greedy's cost: its plan leaves out {count(many, 'client')}."
-        yield note
+        return note

@@ -11,8 +11,7 @@ import numpy as np
 from stringbound import Floats, Indices, InputWarning, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count, number
-from stringbound_siting.assignment import some_of
-from stringbound_siting.model import Model
+from stringbound_siting.model import Model, Names
 from stringbound_siting.options import Options, column_name
 
 _DISTRICT = ("district", "ward", "borough", "neighbourhood", "neighborhood", *tables.NAMES["group"])
@@ -47,8 +46,9 @@ def _groups(model: Model, noun: str, names: list[str], weights: Any, **rest: Any
     if len(empty := np.flatnonzero(weights.sum(axis=1) == 0)) == len(names):
         raise StringboundError(f"--{noun}s: no {noun} has a client with any weight.")
     if len(empty):
-        which = some_of(names, empty)
-        model.notes.append(f"No goal or floor counts a {noun} of weight 0: {which}.")
+        model.notes.append(
+            f"No goal or floor counts a {noun} of weight 0: {Names(names).some(empty)}."
+        )
     return Groups(noun, names, csr_array(weights), **rest)
 
 
@@ -74,7 +74,7 @@ def read_districts(options: Options, model: Model) -> Groups:
     if len(outside := np.flatnonzero(codes == len(names))):
         note = (
             f"No district has {count(len(outside), 'client')}, with a weight of "
-            f"{number(model.weights[outside].sum())}: {some_of(model.clients, outside)}. "
+            f"{number(model.weights[outside].sum())}: {model.client_names.some(outside)}. "
             "They count in the total, but in no goal or floor for districts."
         )
         model.notes.append(InputWarning(note) if model.weights[outside].any() else note)
@@ -158,7 +158,7 @@ def read_scenarios(options: Options, model: Model) -> Groups:
     rows = np.bincount(clients[known], minlength=len(model.clients))
     for fault, some in (("no row", rows == 0), ("more than one row", rows > 1)):
         if some.any():
-            who = some_of(model.clients, np.flatnonzero(some))
+            who = Names(model.clients).some(np.flatnonzero(some))
             raise StringboundError(f"{table.name} has {fault} for {who}. Give each client one.")
     used = [table.require(table.column)] if table.column else list(filter(table.is_numeric, others))
     if not used:

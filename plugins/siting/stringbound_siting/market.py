@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -14,8 +14,9 @@ from stringbound import Floats, Indices, StringboundError
 from stringbound.kit.text import number, percent
 from stringbound.objectives import Concave
 from stringbound_siting import inputs
+from stringbound_siting.account import Account
 from stringbound_siting.amounts import for_each_site
-from stringbound_siting.assignment import FAR, Assignment, Picked, Plan, assign, out_of_reach
+from stringbound_siting.assignment import FAR, Assignment, Picked
 from stringbound_siting.model import Model
 from stringbound_siting.options import check_together
 from stringbound_siting.site_tables import described
@@ -105,7 +106,7 @@ class MarketShare(Siting):
         others = pulls[rivals].sum(axis=0) + home
         captive = np.flatnonzero((others == 0) & (model.weights > 0))
         cause = "Without --outside, any site of ours in reach wins all, as no rival pulls"
-        model.notes.extend(out_of_reach(model, captive, "client", cause))
+        model.notes += model.note_on(captive, cause)
         others[others == 0] = pulls.data.min(where=pulls.data > 0, initial=1.0) / _NEGLIGIBLE
         pulls.data /= others[pulls.indices]
         pulls.data[np.isin(np.arange(len(model.sites)), rivals).repeat(np.diff(pulls.indptr))] = 0
@@ -126,47 +127,36 @@ class MarketShare(Siting):
     def objective_total(self) -> float:
         return float(self._model.weights.sum())
 
-    @property
-    def _figure(self) -> str:
-        return "share"
-
     def _columns(self, sites: Indices, assignment: Assignment) -> dict[str, Any]:
-        market = self._model
-        columns = {"client": market.clients, "site": Picked(market.sites, assignment.sites)}
-        columns |= {"distance": assignment.distances, "weight": market.weights}
-        pull = market.pulls[sites].sum(axis=0)
-        return columns | {"share": pull / (1 + pull)}
+        weights, pull = self._model.weights, self._model.pulls[sites].sum(axis=0)
+        return {"distance": assignment.distances, "weight": weights, "share": pull / (1 + pull)}
 
-    @sb.hookimpl
-    def describe_result(self, result: sb.Result) -> sb.Report:
-        market, plan = self._model, self._plan(result)
+    def _describe(self, account: Account) -> None:
+        model, plan, sites = self._model, account.plan, account.sites
         verb = "it wins" if len(plan.open) == 1 else "they win"
-        answer = f"{plan.headline(market, 'Opened', 'site')}: {self._worth(result, plan, verb)}"
-        loads = self._won(plan.open)
-        ours = {"load": loads[plan.open]}
-        if len(market.existing):
-            ours["load_today"] = self._won(market.existing)[plan.open]
-            ours["taken"] = (self._won(plan.kept) - loads)[plan.open].clip(0)
-        notes = [*self._on_taken(plan, loads, ours.get("taken")), self._on_model()]
-        report = self._report(result, answer, notes, assign(market, plan.open), may_miss=False)
+        account.answer = f"{account.headline('Opened')}: {verb} {account.worth()}"
         # Each client goes to all sites in part, so no site has clients of its own.
-        whole = ("clients", "mean_distance", "furthest_distance")
-        sites = {name: cells for name, cells in (report.sites or {}).items() if name not in whole}
-        rivals = {"rivals": described(market, market.rivals, {})} if len(market.rivals) else {}
-        return attrs.evolve(report, sites=sites | ours, tables={**report.tables, **rivals})
-
-    def _on_taken(self, plan: Plan, loads: Floats, taken: Floats | None) -> Iterator[str]:
-        won = loads[plan.new].sum() + loads[plan.fixed].sum()
-        if won and len(plan.kept) and taken is not None:
-            yield (
-                f"The new sites win {number(won)}, of which they take {number(taken.sum())} "
-                f"({percent(taken.sum() / won)}) from our existing ones."
+        del sites["clients"], sites["mean_distance"], sites["furthest_distance"]
+        del account.tables["missed"]
+        loads = self._won(plan.open)
+        sites["load"], won = loads[plan.open], loads[plan.new].sum() + loads[plan.fixed].sum()
+        if len(model.existing):
+            sites["load_today"] = self._won(model.existing)[plan.open]
+            sites["taken"] = (self._won(plan.kept) - loads)[plan.open].clip(0)
+        if won and len(plan.kept):
+            taken = sites["taken"].sum()
+            account.notes.append(
+                f"The new sites win {number(won)}, of which they take {number(taken)} "
+                f"({percent(taken / won)}) from our existing ones."
             )
+        account.notes.append(self._on_model(account.measure.write))
+        if len(model.rivals):
+            account.tables["rivals"] = described(model, model.rivals, {})
 
-    def _on_model(self) -> str:
+    def _on_model(self, write: Callable[[float], str]) -> str:
         appeal = "1" if self.appeal is None else "its appeal"
-        distance = f"max(distance, {number(self.nearest)})" if self.nearest else "distance"
-        home = f" Home pulls like appeal 1 at {number(self.outside)}." if self.outside else ""
+        distance = f"max(distance, {write(self.nearest)})" if self.nearest else "distance"
+        home = f" Home pulls like appeal 1 at {write(self.outside)}." if self.outside else ""
         return (
             f"Each client's weight is shared in proportion to pull, and a store pulls by {appeal} "
             f"/ {distance} ^ {self.power:g}.{home}"

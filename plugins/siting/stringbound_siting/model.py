@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -12,10 +13,12 @@ import numpy as np
 from stringbound import Floats, Indices, Reading
 from stringbound.kit import geo, tables
 from stringbound.kit.sites import own_columns
+from stringbound.kit.text import count, number
 from stringbound.objectives import Block, Capacitated, WorstDistance, with_opening_costs
 from stringbound_siting.distances import Distances, Points, Travel
 
 Objective: TypeAlias = Block | Capacitated | WorstDistance
+_MOST_NAMED = 5
 
 
 @attrs.frozen(eq=False)
@@ -37,7 +40,7 @@ class Names:
     """What people call each site or client: its name in these tables, or else its id."""
 
     ids: Sequence[Any]
-    sources: list[Source]
+    sources: Sequence[Source] = ()
 
     def __getitem__(self, at: int) -> str:
         return self.of(np.array([at]))[0]
@@ -50,6 +53,13 @@ class Names:
 
     def tolist(self) -> list[str]:
         return self.of(np.arange(len(self.ids)))
+
+    def some(self, distinct: Indices) -> str:
+        """Return the first few names, and how many more there are."""
+        names = self.of(distinct[:_MOST_NAMED])
+        if len(distinct) > len(names):
+            names.append(f"{len(distinct) - len(names):,} more")
+        return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
     def of(self, distinct: Indices) -> list[str]:
         own = own_columns([(one.table, one.sites) for one in self.sources], distinct, ())
@@ -126,9 +136,31 @@ class Model:
         self.read += tables.describe(source, what, roles)
         self.notes += notes
 
+    def indices(self, string: Sequence[Any]) -> Indices:
+        find = self.sites.index if isinstance(self.sites, range) else self._positions.__getitem__
+        return np.array(list(map(find, string)), np.intp)
+
+    @functools.cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {site: index for index, site in enumerate(self.sites)}
+
+    def note_on(self, clients: Indices, cause: str) -> list[str]:
+        """Return a note on those of these clients that have a weight, which names the heaviest."""
+        if not len(clients := clients[self.weights[clients] > 0]):
+            return []
+        weights, many = self.weights[clients], count(len(clients), self.nouns[1])
+        names = self.client_names.some(clients[np.argsort(-weights, kind="stable")])
+        return [f"{cause} {many}, with a weight of {number(weights.sum())}: {names}."]
+
     def with_costs(self, block: Objective) -> Objective:
         costs = self.opening_costs
         return block if costs is None else with_opening_costs(block, costs, self.rate)
+
+    @property
+    def nouns(self) -> tuple[str, str]:
+        """What is chosen, and what it serves."""
+        are_sets = self.reach and self.reach.radius is None and self.areas is None
+        return ("set", "element") if are_sets else ("site", "client")
 
     @property
     def site_names(self) -> Names:

@@ -1,6 +1,5 @@
 """The map of chosen sites and whom they serve."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,10 @@ from stringbound.kit.maps import Dots, draw_map
 from stringbound.kit.sites import pick_marks
 from stringbound_siting.assignment import Plan, assign
 from stringbound_siting.distances import Points, Travel
+from stringbound_siting.figures import measure_of
 from stringbound_siting.groups import Groups
 from stringbound_siting.model import Model
+from stringbound_siting.options import Options
 
 _MOST_MARKS = 3_000
 #: More straight links than this would hide the streets.
@@ -22,10 +23,10 @@ _PARTS = {"credit": "Credit", "share": "Our share of its custom"}
 
 
 def draw_sites(
-    figure: Any, result: Result, model: Model, plan: Plan, districts: Groups | None
+    figure: Any, result: Result, options: Options, model: Model, districts: Groups | None
 ) -> None:
     """Draw the sites by their role, and link each client to the one that serves it."""
-    sites, clients = model.site_points, model.client_points
+    sites, clients, plan = model.site_points, model.client_points, Plan(model, result)
     assert sites is not None
     frame = geo.Frame.around(sites)
     site_xy, layers = frame.project(sites), dict[str, Any]()
@@ -54,7 +55,12 @@ def draw_sites(
     if not are_clients and len(site_xy) <= _MOST_MARKS:
         layers["candidates"] = np.delete(site_xy, np.append(model.existing, model.rivals), axis=0)
     if model.areas is not None:
-        layers["outlines"] = _rings(frame.project(model.areas)[plan.open])
+        import shapely
+
+        parts = shapely.get_parts(frame.project(model.areas)[plan.open])
+        layers["outlines"] = [shapely.get_coordinates(one.exterior) for one in parts]
+    given = plan.open if plan.given is None else plan.given
+    named = np.setdiff1d(np.concatenate([plan.open, plan.closed, given]), plan.new)
     title, _, subtitle = result.summary.partition(": ")
     draw_map(
         figure,
@@ -68,13 +74,13 @@ def draw_sites(
         closed=site_xy[plan.closed],
         rival=site_xy[model.rivals],
         outline_label="Service area",
-        value_label=_PARTS[part] if part else _distance_label(result, model, frame.unit),
+        value_label=_PARTS[part] if part else _distance_label(options, model),
         pick_noun="site",
         result=result,
         dot_noun="client",
         **pick_marks(result, [model.sites[at] for at in plan.new.tolist()], frame),
         reach=_reach(result, model),
-        landmarks=[(site_xy[at], name) for at, name in _others(result, model, plan)],
+        landmarks=list(zip(site_xy[named], model.site_names.of(named), strict=True)),
         **layers,
     )
 
@@ -99,14 +105,6 @@ def _districts(districts: Groups, xy: Floats, frame: geo.Frame) -> dict[str, Any
     return {name: shapely.multipoints(places[its]) for name, its in members.items()}
 
 
-def _others(result: Result, model: Model, plan: Plan) -> Iterator[tuple[int, str]]:
-    """Yield the sites on the map that are no new picks, with their names."""
-    given = set(result.given.string if result.given else ())
-    theirs = np.array([at for at, site in enumerate(model.sites) if site in given], np.intp)
-    sites = np.setdiff1d(np.concatenate([plan.open, plan.closed, theirs]), plan.new)
-    yield from zip(sites.tolist(), model.site_names.of(sites), strict=True)
-
-
 def _reach(result: Result, model: Model) -> float | None:
     """Return the radius to draw. One in a table, in city blocks or along roads is no circle."""
     radius = result.options.get("radius") or result.options.get("max_distance")
@@ -114,19 +112,7 @@ def _reach(result: Result, model: Model) -> float | None:
     return radius**power if radius and power and isinstance(model.distances, Points) else None
 
 
-def _rings(shapes: Any) -> list[Any]:
-    """Return the outer edge of each part of these shapes."""
-    import shapely
-
-    return [shapely.get_coordinates(part.exterior) for part in shapely.get_parts(shapes)]
-
-
-def _distance_label(result: Result, model: Model, unit: str) -> str:
-    if isinstance(travel := model.distances, Travel):
-        return f"Travel {result.options['direction'].replace('-', ' its ')} ({travel.unit})"
-    # A table of distances has its own unit, whatever the map's is.
-    if not unit or not model.measured:
-        return "Distance to its site"
-    if result.options.get("metric") == "sqeuclidean":
-        return f"Squared distance to its site ({unit}²)"
-    return f"Distance to its site ({unit})"
+def _distance_label(options: Options, model: Model) -> str:
+    noun, unit = measure_of(options, model)
+    label = f"{noun.capitalize()} {options.direction.replace('-', ' its ')}"
+    return f"{label} ({unit})" if unit else label

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,38 +11,10 @@ from stringbound import Floats, Indices
 from stringbound.kit import geo
 from stringbound.kit.sites import original_ids, own_columns, place_columns
 from stringbound_siting.assignment import Assignment, Picked, Plan
-from stringbound_siting.distances import Travel
 from stringbound_siting.model import Model
 
 _OURS = ("site", "status", "x", "y", "lon", "lat", "load", "clients")
 _DISTANCES = ("mean_distance", "furthest_distance")
-#: The words of a header that give the unit of a table's distances.
-_UNITS = {
-    "m": "m|metres|meters",
-    "km": "km|kilometres|kilometers",
-    "mi": "mi|miles",
-    "ft": "ft|feet",
-    "s": "s|sec|secs|seconds",
-    "min": "min|mins|minutes|minuten|minutos",
-    "h": "h|hrs|hours",
-}
-
-
-def measure_of(model: Model, metric: str, stated: str | None) -> tuple[str, str | None]:
-    """Return what the distances are called, and their unit if it is stated or the data shows it."""
-    if isinstance(travel := model.distances, Travel):
-        return "time" if travel.unit == "min" else "distance", travel.unit
-    if model.measured:
-        is_ground = model.site_points is not None and model.site_points.crs is not None
-        if metric == "sqeuclidean":
-            return "squared distance", "m²" if is_ground else stated and f"{stated}²"
-        return "distance", "m" if is_ground else stated
-    header = next((one.roles["distance"] for one in model.read if "distance" in one.roles), "")
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower()) or [""]
-    word = stated or words[-1]
-    unit = next((unit for unit, spelt in _UNITS.items() if word in spelt.split("|")), stated)
-    is_time = unit in ("s", "min", "h") or "time" in words
-    return "impact" if "impact" in words else "time" if is_time else "distance", unit
 
 
 def described(model: Model, sites: Indices, ours: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,17 +52,20 @@ def open_sites(model: Model, plan: Plan, assignment: Assignment) -> dict[str, An
     return columns if model.costs is None else columns | {"cost": model.costs[sites]}
 
 
-def with_places(model: Model, columns: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a table with a row for each client, with any loads and positions added."""
-    loads = {} if model.loads is None else {"load": model.loads}
-    later = {name: columns[name] for name in columns if name in ("nearest", "credit")}
-    first = {name: columns[name] for name in columns if name not in later}
-    return {**first, **loads, **_places(model.client_points, slice(None)), **later}
+def assignments(model: Model, plans: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    """Return a row for each client: how it fares under the "plan", and then under any others."""
+    columns = {model.nouns[1]: model.clients, **plans["plan"]}
+    later = {name: columns.pop(name) for name in plans["plan"] if name in ("nearest", "credit")}
+    columns |= {} if model.loads is None else {"load": model.loads}
+    columns |= _places(model.client_points, slice(None)) | later
+    for plan, own in list(plans.items())[1:]:
+        columns |= {f"{name}_{plan}": own[name] for name in own if name != "weight"}
+    return columns | ({"client_name": model.client_names} if model.client_names.are_given else {})
 
 
-def missed(model: Model, assignment: Assignment, noun: str) -> dict[str, Any]:
+def missed(model: Model, assignment: Assignment) -> dict[str, Any]:
     """Return the table of the clients that go to no site, the heaviest first."""
-    rows = np.flatnonzero(~assignment.served)
+    rows, noun = np.flatnonzero(~assignment.served), model.nouns[1]
     columns: dict[str, Any] = {noun: Picked(model.clients, rows), "weight": model.weights[rows]}
     columns |= _places(model.client_points, rows)
     return {name: _HeaviestFirst(cells, columns["weight"]) for name, cells in columns.items()}

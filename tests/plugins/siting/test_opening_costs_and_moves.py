@@ -208,7 +208,24 @@ def test_costs_in_every_form(options, total):
 
 def test_the_headline_has_both_parts():
     shown = cli("run", *TRAVEL, "--opening-costs", "rents.csv", "--rate", 2).out
-    assert "At a rate of 2, travel costs 12. Opening costs of 8 bring the total to 20" in shown
+    shown = " ".join(shown.split())
+    assert "In the costs' own unit, travel costs 12 at a rate of 2. Opening costs of 8" in shown
+    assert "bring the total to 20" in shown
+
+
+@pytest.mark.parametrize("problem", [{}, {"radius": 4}])
+def test_money_has_its_unit_in_the_figures_and_the_regret(problem):
+    options = {"distances": "km.csv", "opening_costs": 0.5, "scenarios": {"day": [1, 0, 0, 0]}}
+    name = "max-coverage" if problem else "facility-location"
+    result = sb.run(sb.load(name, **options, **problem))
+    assert result.tables["key_figures"]["unit"][0] == "cost units"
+    assert any("regret is at most 0.5 cost units" in note for note in result.notes)
+
+
+def test_a_target_is_given_as_a_mean_too():
+    said = "The target is a sum of weight times distance. As a mean, it is 2.5 km."
+    assert said in sb.run(facilities(demand=[1, 2, 3, 4], unit="km"), target=25).notes
+    assert "a sum" not in " ".join(sb.run(facilities(goal="worst"), target=3).notes)
 
 
 def test_a_given_plan_is_compared_with_any_number_of_sites():

@@ -11,10 +11,12 @@ import numpy as np
 
 import stringbound as sb
 from stringbound.kit import geo
-from stringbound_siting.roads import osm, travel
+from stringbound_siting.options import Options
+from stringbound_siting.roads import travel
 from stringbound_siting.roads.network import Network
 from stringbound_siting.roads.routing import Router
-from stringbound_siting.roads.rules import MODES, Speeds
+from stringbound_siting.roads.rules import Speeds
+from stringbound_siting.roads.ways import read_ways
 from timing import DATA, Target, race, show
 
 CITY = DATA / "porto-alegre"
@@ -26,18 +28,18 @@ def porto_alegre(mode: str) -> Any:
     """The ways and the cells as they were read, and for SciPy the graph and the nearest nodes."""
     from scipy.spatial import KDTree
 
-    ways = osm.read_extract(str(CITY / "streets.osm.pbf"), MODES[mode], Speeds())
+    ways = read_ways(Options(roads=CITY / "streets.osm.pbf", mode=mode), Speeds())
     frame = geo.Frame.fit([ways.vertices])
     xy = frame.project(ways.vertices)
     cells = frame.project(geo.read_points(CITY / "cells.csv", name="cells"))
-    network = Network.of(ways, xy, timed=True)
+    network = Network(ways, xy, timed=True)
     nodes = network.ends.ravel()[KDTree(network.xy.reshape(-1, 2)).query(cells)[1]]
     return ways, xy, cells, network.as_graph(), nodes
 
 
 def our_table(data: Any) -> tuple[int, ...]:
     ways, xy, cells, *_ = data
-    router = Router(Network.of(ways, xy, timed=True), cells, cells, 1 / 80, to_site=True)
+    router = Router(Network(ways, xy, timed=True), cells, cells, 1 / 80, to_site=True)
     return router.table(math.inf).shape
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from stringbound import Floats, Indices
+from stringbound.kit import geo
 from stringbound.objectives import BestOf, Coverage, Metric
-from stringbound_siting.streets import Streets
 
 
 class Table:
@@ -57,6 +57,14 @@ class Table:
         # In a sparse table of sets, any entry but 0 marks a member.
         sets = self._by_site
         return Coverage(sets if (sets.data == 1).all() else sets != 0, weights)
+
+
+class Streets(NamedTuple):
+    """The open ways, for the map: their vertices, the line of each, and whom to credit."""
+
+    vertices: geo.Points
+    lines: Indices
+    credit: str
 
 
 class Travel(Table):

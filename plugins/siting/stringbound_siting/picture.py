@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+import shapely
 
 from stringbound import Floats, Result
 from stringbound.kit import geo
 from stringbound.kit.maps import Dots, draw_map
 from stringbound.kit.sites import pick_marks
 from stringbound_siting.assignment import Plan, assign
-from stringbound_siting.distances import Points, Travel
+from stringbound_siting.distances import Points, Streets, Travel
 from stringbound_siting.figures import measure_of
 from stringbound_siting.groups import Groups
 from stringbound_siting.model import Model
@@ -18,6 +19,8 @@ from stringbound_siting.options import Options
 _MOST_MARKS = 3_000
 #: More straight links than this would hide the streets.
 _MOST_OVER_STREETS = 300
+#: More lines than this only darken a map and swell a report, so the shortest are left out.
+_MOST_LINES = 40_000
 #: The columns of the assignments that shade the clients, if the result has one.
 _PARTS = {"credit": "Credit", "share": "Our share of its custom"}
 
@@ -43,7 +46,7 @@ def draw_sites(
         layers["missed"] = xy[~met]
         most = _MOST_MARKS
         if isinstance(travel := model.distances, Travel):
-            layers["streets"] = travel.streets.around(np.vstack([xy, site_xy]), frame)
+            layers["streets"] = _streets(travel.streets, np.vstack([xy, site_xy]), frame)
             layers["credit"], most = travel.streets.credit, _MOST_OVER_STREETS
         if districts:
             layers["districts"] = _districts(districts, xy, frame)
@@ -55,8 +58,6 @@ def draw_sites(
     if not are_clients and len(site_xy) <= _MOST_MARKS:
         layers["candidates"] = np.delete(site_xy, np.append(model.existing, model.rivals), axis=0)
     if model.areas is not None:
-        import shapely
-
         parts = shapely.get_parts(frame.project(model.areas)[plan.open])
         layers["outlines"] = [shapely.get_coordinates(one.exterior) for one in parts]
     given = plan.open if plan.given is None else plan.given
@@ -85,10 +86,20 @@ def draw_sites(
     )
 
 
+def _streets(streets: Streets, xy: Floats, frame: geo.Frame) -> Any:
+    """Return the streets as lines in a map's plane, near some points that are in it."""
+    numbers = np.unique(streets.lines, return_inverse=True)[1]
+    lines = np.asarray(shapely.linestrings(frame.project(streets.vertices), indices=numbers))
+    margin = np.ptp(xy, axis=0).max() / 2 + 500
+    view = shapely.box(*xy.min(axis=0) - margin, *xy.max(axis=0) + margin)
+    lines = lines[shapely.intersects(lines, view)]
+    if len(lines) > _MOST_LINES:
+        lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
+    return lines[np.argsort(-shapely.length(lines), kind="stable")[:_MOST_LINES]]
+
+
 def _districts(districts: Groups, xy: Floats, frame: geo.Frame) -> dict[str, Any]:
     """Return each district's polygons, or else the ground that is nearest to its clients."""
-    import shapely
-
     if districts.polygons:
         names, shapes = np.array(districts.polygon_names), frame.project(districts.polygons)
         parts = {name: shapely.get_parts(shapes[names == name]) for name in districts.names}

@@ -16,7 +16,7 @@ import shapely
 import stringbound as sb
 from rasters import save
 from stringbound.clock import listener
-from stringbound_siting.roads import network, routing, travel
+from stringbound_siting.roads import routing, travel, ways
 from support import cli
 
 INF = math.inf
@@ -391,7 +391,7 @@ def test_columns_as_other_programs_write_them():
 @pytest.mark.parametrize("seed", range(12))
 def test_random_networks_agree_with_networkx(seed, monkeypatch):
     monkeypatch.setattr(routing, "_QUICK", 0)
-    monkeypatch.setattr("stringbound_siting.roads.graph._GROUP", 4)
+    monkeypatch.setattr(routing, "_GROUP", 4)
     random, size = np.random.default_rng(seed), 80
     xy, ring = random.random((size, 2)) * 5000, random.permutation(size)
     pairs = [*zip(ring, np.roll(ring, 1), strict=True), *random.choice(size, (30, 2))]
@@ -597,7 +597,7 @@ def test_the_limits_on_nodes_and_pairs(monkeypatch):
     monkeypatch.setattr(routing, "MOST_PAIRS", 1)
     with pytest.raises(sb.StringboundError, match="at most 1 pairs"):
         load(extract(STREET), [(0, 0), (5, 0)], [(9, 0)])
-    monkeypatch.setattr(network, "MOST_NODES", 1)
+    monkeypatch.setattr(ways, "MOST_NODES", 1)
     with pytest.raises(sb.StringboundError, match="more than 1 nodes"):
         load(extract(STREET), *ENDS)
 

@@ -1,5 +1,5 @@
 """Travel along roads, as a table of distances that any siting question can use.
 
-`osm` and `lines` read ways, under the `rules` of a mode. `network` joins them, `snapping` puts the
-points on them, and `graph` searches. `routing` makes a table of that, which `travel` hands on.
+`ways` reads them, under the `rules` of a mode. `network` joins them and puts the points on them,
+`routing` makes a table of that, and `travel` hands it on.
 """

@@ -59,13 +59,13 @@ class Mode:
     barriers: set[str]
     is_motor: bool = False
 
-    def passage(self, tags: Tags, speed: float | None) -> Passage:
-        """Return how a way can be used. Any `speed` replaces its class's, or opens its class."""
-        road = class_of(tags)
-        if self._is_closed(tags) or (self.is_motor and tags.get("area") == "yes"):
+    def passage(self, tags: Tags, speeds: Speeds, own: float | None = None) -> Passage:
+        """Return how a way can be used. A speed for its class opens that, but no other does."""
+        road, usual, given = class_of(tags), self._speed(tags), speeds.one if own is None else own
+        is_area = self.is_motor and tags.get("area") == "yes"
+        if self._is_closed(tags) or is_area or (given is not None and not usual):
             return Passage()
-        if speed is None:
-            speed = self.speed(tags)
+        speed = speeds.by_class.get(road, usual if given is None else given)
         oneway = _first(tags, self.oneway)
         is_implied = road == "motorway" or tags.get("junction") in ("roundabout", "circular")
         if self.oneway and is_implied and oneway not in NO | BACKWARD:
@@ -74,7 +74,7 @@ class Mode:
         can_enter = is_level and road not in ("motorway", "motorway_link", "ferry")
         return Passage(speed * (oneway not in BACKWARD), speed * (oneway not in FORWARD), can_enter)
 
-    def speed(self, tags: Tags) -> float:
+    def _speed(self, tags: Tags) -> float:
         """Return the speed that a way's class and limit give, or 0 if its class is closed."""
         road = class_of(tags)
         speed = self.speeds.get(road, 0) if road else self.usual
@@ -179,13 +179,6 @@ class Speeds:
         by_class = dict(zip(classes, in_kmh(table, kmh).tolist(), strict=True))
         phrase = f"at the speeds in {table.name}"
         return cls(by_class=by_class, header=table.columns[kinds], phrase=phrase)
-
-    def passage(self, mode: Mode, tags: Tags, own: float | None = None) -> Passage:
-        """Return how a way can be used. A speed for it, or for all, opens no class of road."""
-        speed = self.one if own is None else own
-        if speed is not None and not mode.speed(tags):
-            return Passage()
-        return mode.passage(tags, self.by_class.get(class_of(tags), speed))
 
 
 def in_kmh(table: tables.Table, column: int) -> Floats:

@@ -1,30 +1,28 @@
-"""From the options to a table of travel, with notes on what was assumed."""
+"""From the options to a table of travel, with notes on what was assumed and any saved copy."""
 
-from __future__ import annotations
-
+import contextlib
 import hashlib
 import math
 import os
 import pickle
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
-from stringbound import Floats, InputWarning, Reading, StringboundError
-from stringbound.kit import geo, tables
+from stringbound import Floats, InputWarning, StringboundError, report_progress
+from stringbound.kit import geo, output, tables
 from stringbound.kit.text import count, number
 from stringbound_siting.distances import Travel
 from stringbound_siting.model import Model
 from stringbound_siting.options import Options, files_of, flag_of
-from stringbound_siting.roads import lines, osm, saving
-from stringbound_siting.roads.network import Network, Ways, on_pieces
+from stringbound_siting.roads.network import Network, on_pieces, on_points
 from stringbound_siting.roads.routing import Router, check_pairs
 from stringbound_siting.roads.rules import MODES, WALKING, Speeds
-from stringbound_siting.roads.snapping import on_points
-from stringbound_siting.streets import Streets
+from stringbound_siting.roads.ways import Ways, read_ways
 
 #: The largest files that are read, in megabytes: packed ones, and any others.
 _MOST_PACKED, _MOST_PLAIN = 200, 1_000
@@ -32,14 +30,29 @@ _MOST_PACKED, _MOST_PLAIN = 200, 1_000
 _MARGIN = 2_000
 #: The most tables to keep, and the most pairs that the earlier ones may have together.
 _KEPT_TABLES, _KEPT_PAIRS = 10, 20_000_000
+#: How a saved table starts.
+_HEADER = b"client,site,"
 
 
-@attrs.frozen(eq=False)
 class _Routes:
-    router: Router
-    streets: Streets
-    notes: list[str]
-    read: list[Reading]
+    """A router between a model's points, with its streets and what was read and assumed."""
+
+    def __init__(self, options: Options, model: Model, speeds: Speeds) -> None:
+        assert model.client_points is not None and model.site_points is not None
+        ways, timed = read_ways(options, speeds), options.measure == "minutes"
+        vertices = ways.vertices
+        frame = geo.Frame.fit([vertices, model.client_points])
+        xy, clients, sites = map(frame.project, (vertices, model.client_points, model.site_points))
+        _check_inside(vertices.name, xy, clients, model.clients, "client")
+        _check_inside(vertices.name, xy, sites, model.sites, "site")
+        network = Network(ways, xy, timed=timed)
+        walking = (options.mode == "walk" and speeds.one) or WALKING
+        pace = 60 / (1000 * walking) if timed else 1
+        self.router = Router(network, clients, sites, pace, to_site=options.direction == "to-site")
+        self.streets, what = ways.streets(), count(len(network.ends), "road segment")
+        self.read = tables.describe(options.roads, what, vertices.roles)
+        said = _assumptions(options, ways, speeds, walking)
+        self.notes = [*said, *on_pieces(network), *vertices.notes]
 
 
 #: A sweep loads its problem anew for each run, so these outlive it. The keys are from `_key`.
@@ -51,7 +64,7 @@ def along_roads(options: Options, model: Model, reach: float) -> None:
     if model.client_points is None or model.site_points is None:
         raise StringboundError("--roads needs --points on a map, not feature vectors.")
     if (path := options.save_distances) is not None:
-        saving.check_target(path, files_of(options))
+        _check_target(path, files_of(options))
     if reach == math.inf or path is not None:
         check_pairs(len(model.clients) * len(model.sites))
     speeds = Speeds.read(options.speeds, options.encoding)
@@ -60,11 +73,11 @@ def along_roads(options: Options, model: Model, reach: float) -> None:
         pairs = sum(routes.router.pairs for routes in _kept.values())
         if len(_kept) >= _KEPT_TABLES or pairs > _KEPT_PAIRS:
             _kept.clear()
-        _kept[key] = _routes(options, model, speeds)
+        _kept[key] = _Routes(options, model, speeds)
     routes = _kept[key]
     router = routes.router
     if path is not None:
-        saving.save(path, router.table(math.inf), model.clients, model.sites, options.measure)
+        _save(path, router.table(math.inf), model.clients, model.sites, options.measure)
     unit = "min" if options.measure == "minutes" else "m"
     model.distances = Travel(router.table(reach).T, unit, router.unreached(), routes.streets)
     model.notes += [*routes.notes, *on_points(router.snapped, [*model.clients, *model.sites])]
@@ -94,37 +107,6 @@ def _contents(name: str) -> bytes:
             return hashlib.file_digest(file, "sha256").digest()
     except OSError as error:
         raise StringboundError(f"{name} cannot be read: {error.strerror}.") from None
-
-
-def _routes(options: Options, model: Model, speeds: Speeds) -> _Routes:
-    assert model.client_points is not None and model.site_points is not None
-    ways, timed = _ways(options, speeds), options.measure == "minutes"
-    vertices = ways.vertices
-    frame = geo.Frame.fit([vertices, model.client_points])
-    xy, clients, sites = map(frame.project, (vertices, model.client_points, model.site_points))
-    _check_inside(vertices.name, xy, clients, model.clients, "client")
-    _check_inside(vertices.name, xy, sites, model.sites, "site")
-    network = Network.of(ways, xy, timed=timed)
-    walking = (options.mode == "walk" and speeds.one) or WALKING
-    pace = 60 / (1000 * walking) if timed else 1
-    router = Router(network, clients, sites, pace, to_site=options.direction == "to-site")
-    said = [*_assumptions(options, ways, speeds, walking), *on_pieces(network)]
-    read = tables.describe(options.roads, count(len(network.ends), "road segment"), vertices.roles)
-    return _Routes(router, ways.streets(), [*said, *vertices.notes], read)
-
-
-def _ways(options: Options, speeds: Speeds) -> Ways:
-    mode, source = MODES[options.mode], options.roads
-    if isinstance(source, str | os.PathLike) and osm.format_of(name := os.fspath(source)):
-        ways = osm.read_extract(name, mode, speeds)
-    else:
-        ways = lines.read_layer(options, mode, speeds)
-    if not len(ways.starts):
-        advice = " ".join(ways.vertices.notes) or "Check --mode, and that it has the roads' nodes."
-        raise StringboundError(
-            f"{ways.vertices.name} has no road that can be used {mode.phrase}. {advice}"
-        )
-    return ways
 
 
 def _check_inside(name: str, roads: Floats, xy: Floats, ids: Any, noun: str) -> None:
@@ -170,3 +152,42 @@ def _on_options(options: Options, model: Model, router: Router) -> Iterator[str]
             f"Saved the travel of every pair in {options.save_distances}. "
             f"To use it, give it as --distances, in place of {spare} and its options."
         )
+
+
+def _check_target(path: Any, inputs: Sequence[str]) -> None:
+    """Refuse, before long work, a file that cannot be written or must not be lost."""
+    if not (isinstance(path, str | os.PathLike) and str(path).endswith((".csv", ".csv.gz"))):
+        raise StringboundError(f"--save-distances {path}: end the name in .csv or .csv.gz.")
+    output.check_writable(path)
+    if not (Path(path).is_file() and Path(path).stat().st_size):
+        return
+    if any(map(Path(path).samefile, inputs)):
+        raise StringboundError(f"{path} is an input of this run. Write to another name.")
+    # The command may have further inputs, such as costs, of which a problem knows nothing.
+    with contextlib.suppress(OSError), pa.input_stream(path) as file:
+        if file.read(len(_HEADER)) == _HEADER:
+            return
+    raise StringboundError(
+        f"{path} exists, and is no saved table of distances. Delete it, or write to another name."
+    )
+
+
+def _save(
+    path: Any, travel: Floats, clients: Sequence[Any], sites: Sequence[Any], unit: str
+) -> None:
+    """Write an array with a row for each site. A pair that has no route gets inf."""
+    names = [pa.array([_inert(str(one)) for one in side]) for side in (clients, sites)]
+    with output.atomic(path) as temporary, pa.output_stream(temporary) as file:
+        file.write(_HEADER + f"{unit}\n".encode())
+        parts = travel.size // 500_000 + 1
+        for done, some in enumerate(np.array_split(np.arange(len(clients)), parts)):
+            report_progress("Saving the distances", done, parts)
+            pairs = some.repeat(len(sites)), np.tile(np.arange(len(sites)), len(some))
+            columns = [names[0].take(pairs[0]), names[1].take(pairs[1]), travel.T[some].ravel()]
+            rows = pa.table(columns, names=["client", "site", unit])
+            csv.write_csv(rows, file, csv.WriteOptions(include_header=False))
+
+
+def _inert(text: str) -> str:
+    """Guard an id that a spreadsheet would run as a formula."""
+    return f"'{text}" if output.unguard(f"'{text}") == text else text

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from stringbound import Indices, KeyFigure, Report, Result
+from stringbound import Floats, Indices, KeyFigure, Report, Result
 from stringbound.kit.text import count, number, percent
 from stringbound_siting import figures, site_tables
 from stringbound_siting.assignment import Assignment, Picked, Plan, assign, total_of
@@ -120,7 +120,7 @@ class Account:
         picks = "Those that are not fixed" if len(plan.closed) and len(plan.kept) else "The picks"
         return f"{worth}. {picks} add {number(self.result.best.value)}"
 
-    def add_opening_costs(self, costs: Any) -> None:
+    def add_opening_costs(self, costs: Floats) -> None:
         """Give both parts of the total, which comes last, since the proof is about that."""
         result, rate, paid = self.result, self.model.rate, math.fsum(costs[self.plan.open])
         service = rate * total_of(self.model.block, self.plan.open)
@@ -155,7 +155,7 @@ class Account:
             "that was found."
         ]
 
-    def report(self, original_ids: Any) -> Report:
+    def report(self) -> Report:
         model, places = self.model, self.model.site_points
         picks = model.indices(self.result.best.string)
         return Report(
@@ -168,7 +168,7 @@ class Account:
             largest_loss=self.largest_loss,
             unit=self.measure.unit,
             names_of=lambda sites: model.site_names.of(model.indices(sites)),
-            original_ids=original_ids,
+            original_ids=model.original_ids,
             positions=None if places is None else places.xy[picks].tolist(),
             crs=None if places is None else places.crs,
         )

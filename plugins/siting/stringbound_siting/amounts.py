@@ -15,11 +15,12 @@ from stringbound_siting import inputs
 from stringbound_siting.model import Model
 from stringbound_siting.options import Options, check_together, column_name, flag_of
 
-_CAPACITY, _LOAD = tables.NAMES["capacity"], ("load", "loads")
+_CAPACITY = tables.NAMES["capacity"]
 _COST = (*tables.NAMES["opening-cost"], "opening costs", *tables.NAMES["cost"])
-#: The options with a number for each site: what one and many are called, and the usual headers.
-_PER_SITE = {
+#: Each option's words for one number and for many, and the usual headers.
+_WORDS = {
     "capacity": ("capacity", "capacities", _CAPACITY),
+    "loads": ("load", "loads", ("load", "loads")),
     "opening_costs": ("opening cost", "opening costs", _COST),
     "appeal": ("appeal", "appeals", ("appeal", "attractiveness", "size", "area")),
 }
@@ -34,7 +35,7 @@ def add_capacities(options: Options, model: Model) -> None:
         return
     check_together(options, "--capacity")  # The data may bring capacities without that flag.
     if options.capacity is not None:
-        model.capacities = for_each_site(options, "capacity", model)
+        model.capacities = for_each(options, "capacity", model)
     if options.loads is not None:
         model.loads = _loads(options, model)
     elif model.loads is None:
@@ -46,7 +47,7 @@ def add_capacities(options: Options, model: Model) -> None:
 def add_opening_costs(options: Options, model: Model) -> None:
     if not (isinstance(options.opening_costs, str) and options.opening_costs == "own"):
         exempt = np.append(model.existing, model.rivals)
-        costs = for_each_site(options, "opening_costs", model, exempt)
+        costs = for_each(options, "opening_costs", model, exempt)
     elif model.costs is None:
         raise StringboundError(
             "--opening-costs own is for an OR-Library file that has costs. "
@@ -68,67 +69,56 @@ def _unused(model: Model) -> Iterator[str]:
             return
 
 
-def for_each_site(options: Options, option: str, model: Model, exempt: Any = ()) -> Floats:
-    """Return an option's number for each site: one for all, or from a table or the sites' column.
+def for_each(options: Options, option: str, model: Model, exempt: Any = ()) -> Floats:
+    """Return an option's number for each site, or its load for each client. The `exempt` need none.
 
-    The `exempt` sites need none. The model is told what was read.
+    The option has one number for all, a table by id, or a column of the files that they came from.
     """
-    given, flag = getattr(options, option), flag_of(option)
-    noun, plural, aliases = _PER_SITE[option]
+    given, (noun, plural, aliases) = getattr(options, option), _WORDS[option]
+    side, who = ("client", model.client_names) if option == "loads" else ("site", model.site_names)
     if isinstance(given, Real):
-        return np.full(len(model.sites), float(given))
-    is_needed = ~np.isin(np.arange(len(model.sites)), exempt)
+        return np.full(len(who.ids), float(given))
+    is_needed = ~np.isin(np.arange(len(who.ids)), exempt)
     numbers = np.where(is_needed, np.nan, 0.0)
     if (name := column_name(given)) is None:
         column = tables.Column(given, noun, aliases, encoding=options.encoding)
         listed = is_needed | (len(column.table) == len(is_needed))
         if not listed.all():
-            others = column.other_ids(list(itertools.compress(model.sites, listed)))
-            listed[exempt] = [str(model.sites[at]) in others for at in exempt]
-        ids = model.sites if listed.all() else list(itertools.compress(model.sites, listed))
-        numbers[listed] = column.of(ids, next((one.table for one in model.sources), None))
-        model.record(
-            given, f"the {plural} of {count(len(ids), 'site')}", column.roles, column.remarks
-        )
+            others = column.other_ids(list(itertools.compress(who.ids, listed)))
+            listed[exempt] = [str(who.ids[at]) in others for at in exempt]
+        ids = list(itertools.compress(who.ids, listed))
+        numbers[listed] = column.of(ids, next((one.table for one in who.sources), None))
+        what = f"the {plural} of {count(len(ids), side)}"
+        model.record(given, what, column.roles, column.remarks)
         return numbers
-    _check_is_no_feature(model, flag, name)
-    for source in model.sources:
+    no_file = f"{flag_of(option)} {name}: there is no such file, and"
+    if model.measured and model.client_points is None:
+        raise StringboundError(f"{no_file} vectors have only features. Give a table by id.")
+    for source in who.sources:
         if (at := source.table.find(name)) is not None:
             rows = np.flatnonzero(is_needed[source.sites])
             numbers[source.sites[rows]] = source.table.take(rows).numbers(at, kind="nonnegative")
     if not len(missing := np.flatnonzero(np.isnan(numbers))):
         return numbers
-    lack = "no file of --sites with such a column"
-    if table := next((one.table for one in model.sources if missing[0] in one.sites), None):
+    lack = f"no file of the {side}s with such a column"
+    if table := next((one.table for one in who.sources if missing[0] in one.sites), None):
         lack = f"{table.name} has no such column. Its columns are {tables.listed(table.columns)}"
-    raise StringboundError(f"{flag} {name}: there is no such file, and {lack}.")
+    raise StringboundError(f"{no_file} {lack}.")
 
 
 def _loads(options: Options, model: Model) -> Floats:
-    given, table = options.loads, model.client_table
-    if (name := column_name(given)) is None:
-        column = tables.Column(given, "load", _LOAD, encoding=options.encoding)
-        loads = column.of(model.clients, table)
-        model.record(given, count(len(loads), "load"), column.roles, column.remarks)
-        return loads
-    if isinstance(options.demand, str) and name == options.demand:
+    """Return the loads, which may also be a column of a long table of pairs."""
+    name, table = column_name(options.loads), model.client_table
+    if name and name == column_name(options.demand):
         return model.weights
-    _check_is_no_feature(model, "--loads", name)
-    if table is not None and (at := table.find(name)) is not None:
-        return table.numbers(at, kind="nonnegative")
-    if tables.fold(name) in map(tables.fold, map(str, model.sites)):
-        raise StringboundError(
-            f"--loads {name}: in a wide table that column is a site. "
-            "Move the loads to a file of their own, and give that."
-        )
-    if (found := inputs.other_column(options, name, model.clients)) is None:
-        raise StringboundError(f"--loads {name}: there is no such file or column.")
-    return found
-
-
-def _check_is_no_feature(model: Model, flag: str, name: str) -> None:
-    if model.measured and model.client_points is None:
-        raise StringboundError(
-            f"{flag} {name}: there is no such file, and each column of feature vectors is a "
-            "feature. Give a file with the ids and the numbers."
-        )
+    has_pairs = options.distances is not None or getattr(options, "sets", None) is not None
+    if name and has_pairs and not (table and table.find(name) is not None):
+        if tables.fold(name) in map(tables.fold, map(str, model.sites)):
+            raise StringboundError(
+                f"--loads {name}: in a wide table that column is a site. "
+                "Move the loads to a file of their own, and give that."
+            )
+        again = inputs.from_table(options, weight="loads")
+        if again.given_weights is not None and list(again.clients) == list(model.clients):
+            return again.given_weights
+    return for_each(options, "loads", model)

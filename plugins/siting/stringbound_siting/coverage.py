@@ -106,14 +106,17 @@ class MaxCoverage(Siting):
         assert self.fade is not None and self.radius is not None
         return np.nan_to_num((self.fade - distances) / (self.fade - self.radius)).clip(0, 1)
 
-    def _ranking(self, sites: Indices) -> Block | None:
+    @sb.hookimpl
+    def tie_breaker(self, string: tuple[int, ...]) -> object:
         """Of equal covers, prefer the one whose covered clients travel least."""
+        if self._equity.groups:
+            return super().tie_breaker(string)
         model, cover, reach = self._model, self._objective, self._reach
         if not (isinstance(cover, Block) and reach.radius):
             return None
         if reach.members.nnz > _MOST_PAIRS or self.opening_costs is not None:
             return None
-        tried = np.arange(len(model.sites))
+        sites, tried = np.array(string, np.intp), np.arange(len(model.sites))
         if reach.members.nnz > _FEW_PAIRS and not len(tried := _stand_ins(cover, sites)):
             return None
         tried = np.union1d(tried, sites)

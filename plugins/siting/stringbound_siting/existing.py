@@ -101,14 +101,12 @@ def _names(model: Model, today: geo.Points, rows: Indices, word: str) -> list[st
             while name in taken:
                 name += "'"
             taken.add(name)
-            changes.append(f"{own!r} to {name!r}")
+            changes.append(name)
         names.append(name)
-    if not today.ids:
-        model.notes.append(f"{today.name} has no ids, so its sites go by row, as {names[0]!r}.")
-    elif changes:
+    if changes:
         model.notes.append(
-            f"{today.name}: renamed {count(len(changes), 'site')} whose id is that of a candidate "
-            f"elsewhere, such as {changes[0]}."
+            f"{today.name}: {count(len(changes), 'site')} had no id, or that of a candidate "
+            f"elsewhere, and got a new one, such as {changes[0]!r}."
         )
     return names
 

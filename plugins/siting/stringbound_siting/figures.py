@@ -107,9 +107,8 @@ def key_figures(
     if decisive == "distance" and usual > 0:
         power = 10.0 ** math.floor(math.log10(usual))
         reach = next(power * times for times in _ROUND if power * times >= usual)
-        yield figure(
-            f"share within {measure.write(reach)}", "%", lambda one: share(one[far] <= reach)
-        )
+        label = f"share within {measure.write(reach)}"
+        yield figure(label, "%", lambda one: share(one[far] <= reach))
 
 
 def changes(figure: str, today: Columns, plan: Columns) -> Columns:

@@ -10,7 +10,7 @@ import numpy as np
 
 from stringbound import Floats, Indices, InputWarning, StringboundError
 from stringbound.kit import geo, tables
-from stringbound.kit.text import count, number
+from stringbound.kit.text import count
 from stringbound_siting.model import Model, Names
 from stringbound_siting.options import Options, column_name
 
@@ -46,40 +46,38 @@ def _groups(model: Model, noun: str, names: list[str], weights: Any, **rest: Any
     if len(empty := np.flatnonzero(weights.sum(axis=1) == 0)) == len(names):
         raise StringboundError(f"--{noun}s: no {noun} has a client with any weight.")
     if len(empty):
-        model.notes.append(
-            f"No goal or floor counts a {noun} of weight 0: {Names(names).some(empty)}."
-        )
+        which = Names(names).some(empty)
+        model.notes.append(f"No goal or floor counts a {noun} of weight 0: {which}.")
     return Groups(noun, names, csr_array(weights), **rest)
 
 
 def read_districts(options: Options, model: Model) -> Groups:
     from scipy.sparse import coo_array
 
-    source, polygons, roles = options.districts, None, dict[str, str]()
+    source, roles = options.districts, dict[str, str]()
+    polygons, polygon_names = None, list[str]()
     if (name := column_name(source)) is not None:
         labels = _from_column(options, model, name)
     else:
         column = tables.Column(source, "district", _DISTRICT, encoding=options.encoding)
         if found := _polygons(options, column.table):
             polygons, inside = found
-            labels, roles = _from_polygons(model, polygons, inside, column.table.column)
+            polygon_names, roles = _names_of(inside, column.table.column)
+            labels = _from_polygons(model, polygons, polygon_names)
         else:
             labels, roles = _from_table(model, column, column.table.column)
             model.notes.extend([*column.notes, *column.remarks])
-    names = sorted(set(labels) - {""}, key=lambda name: (name.isdecimal() and len(name), name))
+    distinct = {*labels, *polygon_names} - {""}  # A polygon may have no client.
+    names = sorted(distinct, key=lambda name: (name.isdecimal() and len(name), name))
     if roles:
         model.record(source, count(len(names), "district"), roles)
     places = {name: at for at, name in enumerate([*names, ""])}
-    codes = np.array([places[label] for label in labels[: len(model.clients)]], np.intp)
-    if len(outside := np.flatnonzero(codes == len(names))):
-        note = (
-            f"No district has {count(len(outside), 'client')}, with a weight of "
-            f"{number(model.weights[outside].sum())}: {model.client_names.some(outside)}. "
-            "They count in the total, but in no goal or floor for districts."
-        )
-        model.notes.append(InputWarning(note) if model.weights[outside].any() else note)
+    codes = np.array([places[label] for label in labels], np.intp)
+    for note in model.note_on(np.flatnonzero(codes == len(names)), "No district has"):
+        rule = "They count in the total, but in no goal or floor for districts."
+        model.notes.append(InputWarning(f"{note} {rule}"))
     weights = coo_array((model.weights, (codes, np.arange(len(codes)))), (len(places), len(codes)))
-    where = {"codes": codes, "polygons": polygons, "polygon_names": labels[len(codes) :]}
+    where = {"codes": codes, "polygons": polygons, "polygon_names": polygon_names}
     return _groups(model, "district", names, weights.tocsr()[:-1], **where)
 
 
@@ -123,18 +121,19 @@ def _polygons(options: Options, table: tables.Table) -> tuple[geo.Polygons, geo.
         return None
 
 
-def _from_polygons(
-    model: Model, polygons: geo.Polygons, inside: geo.Points, column: str | None
-) -> tuple[list[str], Any]:
-    """Return each client's district, and then every polygon's, since some may have no client."""
-    if (clients := model.client_points) is None:
-        raise StringboundError(f"{polygons.name}: polygons need the clients' places, as --points.")
-    geo.check_overlap(None, clients, polygons)
-    names, roles = list(map(str, inside.ids or range(len(polygons)))), dict(inside.roles)
+def _names_of(inside: geo.Points, column: str | None) -> tuple[list[str], dict[str, str]]:
+    """Return each polygon's district, and the columns that were read for that."""
     if table := inside.table:
         at = table.require(column) if column else table.find(*_DISTRICT, *tables.NAMES["name"])
         if at is not None:
-            names, roles = table.texts(at), {"district": table.columns[at]}
+            return table.texts(at), {"district": table.columns[at]}
+    return list(map(str, inside.ids or range(len(inside)))), dict(inside.roles)
+
+
+def _from_polygons(model: Model, polygons: geo.Polygons, names: list[str]) -> list[str]:
+    if (clients := model.client_points) is None:
+        raise StringboundError(f"{polygons.name}: polygons need the clients' places, as --points.")
+    geo.check_overlap(None, clients, polygons)
     pairs = geo.points_within(polygons, clients).tocoo()
     first = np.full(len(clients), len(names))
     np.minimum.at(first, pairs.col, pairs.row)
@@ -142,7 +141,7 @@ def _from_polygons(
         shared = count(many, "client")
         model.notes.append(f"{polygons.name}: polygons share {shared}. The first counts.")
     model.notes.extend(polygons.notes)
-    return [*np.array([*names, ""])[first].tolist(), *names], roles
+    return list(np.array([*names, ""])[first].tolist())
 
 
 def read_scenarios(options: Options, model: Model) -> Groups:

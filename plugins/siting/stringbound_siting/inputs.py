@@ -50,7 +50,9 @@ def read(
     elif given == ["orlib"]:
         model = orlib.read_cover(source) if "sets" in sources else orlib.read_medians(source)
     else:
-        model = _from_table(options, source, "tick" if given == ["sets"] else kind)
+        model = from_table(options, kind)
+        if has_setting(options.points, *_FILTERS):
+            _place(options, model)  # So that tables of weights may have the ids that are left out.
     _join_tables(options, model)
     if not model.measured:
         _place(options, model)
@@ -119,10 +121,9 @@ def _joined(model: Model, column: tables.Column, source: Any, noun: str) -> Floa
 def _place(options: Options, model: Model) -> None:
     """Put the ids of a table on the map, and take the points' weights if it has none."""
     if options.points is not None and model.client_points is None:
-        weighted = model.given_weights is None and _may_have_weights(options)
-        model.client_points = _places(options, model, "client", weighted=weighted)
-        if model.given_weights is None:
-            model.given_weights = model.client_points.weights
+        lacks_weights = model.given_weights is None
+        model.client_points = _places(options, model, "client", weighted=lacks_weights)
+        model.given_weights = model.client_points.weights if lacks_weights else model.given_weights
     if model.site_points is None:
         if options.sites is not None:
             model.site_points = _places(options, model, "site")
@@ -140,13 +141,9 @@ def _places(options: Options, model: Model, side: str, *, weighted: bool = False
     return points
 
 
-def _may_have_weights(options: Options) -> bool:
-    """Say whether the clients' points give their weights, as no other table does."""
-    return options.demand is None or column_name(options.demand) is not None
-
-
-def _how(options: Options, *, weighted: bool) -> dict[str, Any]:
-    """Return the keywords by which to read points."""
+def _how(options: Options, *, weighted: bool = True) -> dict[str, Any]:
+    """Return the keywords by which to read points. They give no weights if another table does."""
+    weighted &= options.demand is None or column_name(options.demand) is not None
     weights = {"weight": column_name(options.demand), "weight_flag": "--demand COLUMN"}
     how = {"crs": options.crs, "encoding": options.encoding, "polygons": True}
     return {**how, **weights, "weighted": weighted}
@@ -155,16 +152,34 @@ def _how(options: Options, *, weighted: bool) -> dict[str, Any]:
 # Tables of distances or of sets
 
 
-def _from_table(options: Options, source: Any, kind: tables.Kind) -> Model:
-    """Read a long or wide table of distances, or of ticks for the elements that each set holds."""
-    of_sets, column = kind == "tick", column_name(options.demand)
+def from_table(options: Options, kind: tables.Kind = "route", weight: str = "demand") -> Model:
+    """Read a long or wide table of distances, or of ticks for the elements that each set holds.
+
+    The option `weight` may name a column of it that has a number for each client.
+    """
+    of_sets = (sets := getattr(options, "sets", None)) is not None
+    source = sets if of_sets else options.distances
     down, across = ("element", "set") if of_sets else ("client", "site")
-    table = _labelled(options, source, kind, column, "--demand")
+    table = tables.read_labelled(
+        source,
+        name="sets" if of_sets else "distances",
+        columns=options.columns,
+        roles=(NAMES[down], NAMES[across], None if of_sets else NAMES["distance"]),
+        kind="tick" if of_sets else kind,
+        weight=column_name(getattr(options, weight)),
+        weight_flag=flag_of(weight),
+        encoding=options.encoding,
+        needs_weight=options.points is None,
+        side_files=(
+            [options.demand, options.points],
+            [options.sites, options.existing, options.capacity, getattr(options, "rivals", None)],
+        ),
+    )
     values, notes, unweighted = table.values, list(table.notes), None
     if table.pairs is not None:
         pairs = table.pairs.table
         if of_sets:
-            values = _members(table.pairs, values, column, options.columns, notes)
+            values = _members(options, table.pairs, values, notes)
         if (at := tables.find_weights(pairs.columns)) is not None and at not in table.pairs.columns:
             advice = pairs.advice(f"--demand {pairs.columns[at]}")
             unweighted = f"{table.name}: each id weighs 1. For weights, {advice}."
@@ -183,41 +198,7 @@ def _from_table(options: Options, source: Any, kind: tables.Kind) -> Model:
     model.distances, model.unweighted = Table(table.values), unweighted
     what = f"{count(len(table.rows), down)} and {count(len(table.columns), across)}"
     model.record(source, what, table.roles, table.notes)
-    if has_setting(options.points, *_FILTERS):
-        _place(options, model)  # So that tables of weights may have the ids that were left out.
     return model
-
-
-def _labelled(
-    options: Options, source: Any, kind: tables.Kind, column: str | None, flag: str
-) -> Any:
-    of_sets = kind == "tick"
-    down, across = ("element", "set") if of_sets else ("client", "site")
-    return tables.read_labelled(
-        source,
-        name="sets" if of_sets else "distances",
-        columns=options.columns,
-        roles=(NAMES[down], NAMES[across], None if of_sets else NAMES["distance"]),
-        kind=kind,
-        weight=column,
-        weight_flag=flag,
-        encoding=options.encoding,
-        needs_weight=options.points is None,
-        side_files=(
-            [options.demand, options.points],
-            [options.sites, options.existing, options.capacity, getattr(options, "rivals", None)],
-        ),
-    )
-
-
-def other_column(options: Options, column: str, clients: Sequence[Any]) -> Floats | None:
-    """Return each client's load from the main input, if that is a long table of them all."""
-    sets = getattr(options, "sets", None)
-    if (source := options.distances if sets is None else sets) is None:
-        return None
-    table = _labelled(options, source, "route" if sets is None else "tick", column, "--loads")
-    table = _placed_part(table, options)
-    return table.weights if list(table.rows) == list(clients) else None
 
 
 def _placed_part(table: tables.Labelled, options: Options) -> tables.Labelled:
@@ -270,14 +251,13 @@ def _on_counts(table: tables.Labelled, source: Any) -> list[str]:
     return [InputWarning(note) if way else note]
 
 
-def _members(
-    pairs: tables.Pairs, values: Any, weight: str | None, columns: Any, notes: list[str]
-) -> Any:
+def _members(options: Options, pairs: tables.Pairs, values: Any, notes: list[str]) -> Any:
     """Return the pairs, less those to which a further column says no or 0."""
-    table = pairs.table
-    says = table.find(*NAMES["member"])
+    table, says = pairs.table, pairs.table.find(*NAMES["member"])
+    weight, load = column_name(options.demand), column_name(options.loads)
     weights = (weight and table.find(weight)) or tables.find_weights(table.columns)
-    for column in sorted(set(range(len(table.columns))) - {*pairs.columns, weights}):
+    used = {*pairs.columns, weights, load and table.find(load)}
+    for column in sorted(set(range(len(table.columns))) - used):
         answers = table.parsed(column, "tick")
         if not (answers >= 0).all() or answers.all() or is_nameless(table.columns[column]):
             continue
@@ -288,7 +268,7 @@ def _members(
             values.data *= answers > 0
             values.eliminate_zeros()
             notes.append(f"{start}: left out the pairs that it marks with 0 or no.")
-        elif columns is not None or says is not None:
+        elif options.columns is not None or says is not None:
             notes.append(f"{start} is not used.")
         elif answers.max() == 1:
             raise doubt
@@ -318,8 +298,7 @@ def _from_points(options: Options, reach: float) -> Model:
 
 
 def _from_layers(options: Options) -> Model:
-    how = _how(options, weighted=_may_have_weights(options))
-    clients, features = geo.read_places(options.points, name="points", **how)
+    clients, features = geo.read_places(options.points, name="points", **_how(options))
 
     def read_sites(name: str, source: Any) -> geo.Points:
         found = geo.read_places(source, name=name, **_how(options, weighted=False))
@@ -404,8 +383,7 @@ def _on_heights(model: Model) -> Iterator[str]:
 def _from_areas(options: Options, source: Any) -> Model:
     """Read a polygon for each site, which covers the clients in it."""
     areas, inside = geo.read_areas(source, name="areas", crs=options.crs, encoding=options.encoding)
-    how = _how(options, weighted=_may_have_weights(options))
-    clients, features = geo.read_places(options.points, name="points", **how)
+    clients, features = geo.read_places(options.points, name="points", **_how(options))
     if clients.xy.shape[1] != 2 and (features or clients.table is None):
         raise StringboundError(f"{clients.name}: --areas needs points on a map, not vectors.")
     clients = clients.moved(lambda xy: xy[:, :2])

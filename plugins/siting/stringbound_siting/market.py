@@ -15,7 +15,7 @@ from stringbound.kit.text import number, percent
 from stringbound.objectives import Concave
 from stringbound_siting import inputs
 from stringbound_siting.account import Account
-from stringbound_siting.amounts import for_each_site
+from stringbound_siting.amounts import for_each
 from stringbound_siting.assignment import FAR, Assignment, Picked
 from stringbound_siting.model import Model
 from stringbound_siting.options import check_together
@@ -96,7 +96,7 @@ class MarketShare(Siting):
         if not max(ends.max(), 1.0) < _WIDEST * min(ends.min(), 1.0):
             raise StringboundError(f"--power {self.power:g} is too high for these distances.")
         if self.appeal is not None:
-            appeal = for_each_site(self, "appeal", model)
+            appeal = for_each(self, "appeal", model)
             pulls.data *= appeal.repeat(np.diff(pulls.indptr))
         return pulls
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from stringbound import Floats, Indices, Reading
 from stringbound.kit import geo, tables
-from stringbound.kit.sites import own_columns
+from stringbound.kit.sites import original_ids, own_columns
 from stringbound.kit.text import count, number
 from stringbound.objectives import Block, Capacitated, WorstDistance, with_opening_costs
 from stringbound_siting.distances import Distances, Points, Travel
@@ -155,6 +155,14 @@ class Model:
     def with_costs(self, block: Objective) -> Objective:
         costs = self.opening_costs
         return block if costs is None else with_opening_costs(block, costs, self.rate)
+
+    @functools.cached_property
+    def original_ids(self) -> dict[str, Mapping[str, Any]]:
+        """The ids of sites and clients as the user's frames had them, by column."""
+        sites = original_ids(self.sites, [source.table for source in self.sources])
+        clients = original_ids(self.clients, [self.client_table] if self.client_table else [])
+        chosen = (f"{noun}{plan}" for noun in ("site", "set") for plan in ("", "_today", "_given"))
+        return {"id": sites, **dict.fromkeys(chosen, sites), "client": clients, "element": clients}
 
     @property
     def nouns(self) -> tuple[str, str]:

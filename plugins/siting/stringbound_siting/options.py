@@ -15,9 +15,9 @@ _Metric = Literal["euclidean", "sqeuclidean", "manhattan", "cosine", "hamming", 
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".parquet")
 #: The options that may name files: of who is where, and of the clients' groups and numbers.
 _PLACES = ("distances", "sets", "areas", "points", "sites", "existing", "rivals", "orlib", "roads")
-_BY_CLIENT = ("demand", "loads", "districts", "scenarios")
+_BY_CLIENT = ("demand", "districts", "scenarios")
 #: Those that take a number or a file, only a number, and a whole number from some least.
-_NUMBER_OR_FILE = ("unserved", "capacity", "opening_costs", "speeds", "appeal")
+_NUMBER_OR_FILE = ("unserved", "capacity", "loads", "opening_costs", "speeds", "appeal")
 _NUMBERS = ("radius", "fade", "max_distance", "power", "nearest", "outside", "rate")
 _WHOLE = {"close": 0, "move": 0, "times": 1}
 _ORDER, _COVERS = ("--phases", "--durations"), ("--sets", "--areas", "--orlib")
@@ -193,6 +193,13 @@ class Options:
         for field in attrs.fields(cls):
             setattr(cls, field.name, field.default)
 
+    def __attrs_post_init__(self) -> None:
+        for field in attrs.fields(type(self)):
+            _check(field, getattr(self, field.name))
+        if self.encoding is not None:
+            tables.check_encoding(self.encoding)
+        check_together(self)
+
 
 def flag_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
@@ -212,26 +219,21 @@ def column_name(given: Any) -> str | None:
     return None if looks_like_file or file.is_file() else given
 
 
-def check_values(options: Options) -> None:
+def _check(field: Any, value: Any) -> None:
     """Refuse a choice that is not on offer, or a number out of its range."""
-    for field in attrs.fields(type(options)):
-        name, value, choices = field.name, getattr(options, field.name), get_args(field.type)
-        is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if get_origin(field.type) is Literal:
-            wanted, fits = " or ".join(choices), value in choices
-        elif name in _WHOLE:
-            wanted = f"a whole number, {_WHOLE[name]} or more"
-            fits = is_number and value >= _WHOLE[name] and isinstance(value, Integral)
-        elif name in _NUMBERS or (name in _NUMBER_OR_FILE and isinstance(value, Real)):
-            wanted, fits = "a finite number, 0 or more", is_number and 0 <= value < math.inf
-            if name in ("rate", "speeds"):
-                wanted, fits = "a finite number above 0", fits and value > 0
-        else:
-            continue
-        if not (fits or value is field.default):
-            raise StringboundError(f"{flag_of(name)} must be {wanted}, not {value!r}.")
-    if options.encoding is not None:
-        tables.check_encoding(options.encoding)
+    name, is_number = field.name, isinstance(value, Real) and not isinstance(value, bool)
+    wanted, fits = "", True
+    if get_origin(field.type) is Literal:
+        wanted, fits = " or ".join(get_args(field.type)), value in get_args(field.type)
+    elif name in _WHOLE:
+        wanted = f"a whole number, {_WHOLE[name]} or more"
+        fits = is_number and value >= _WHOLE[name] and isinstance(value, Integral)
+    elif name in _NUMBERS or (name in _NUMBER_OR_FILE and isinstance(value, Real)):
+        wanted, fits = "a finite number, 0 or more", is_number and 0 <= value < math.inf
+        if name in ("rate", "speeds"):
+            wanted, fits = "a finite number above 0", fits and value > 0
+    if not (fits or value is field.default):
+        raise StringboundError(f"{flag_of(name)} must be {wanted}, not {value!r}.")
 
 
 def _given(options: Options, *implied: str) -> set[str]:

@@ -1,6 +1,5 @@
 """The p-median, warehouse and set-covering files of OR-Library (Beasley, 1990)."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,6 +11,7 @@ from stringbound.kit.tables import describe, read_text
 from stringbound.kit.text import count
 from stringbound_siting.distances import Table
 from stringbound_siting.model import Model
+from stringbound_siting.options import number_or_file
 
 #: The shortest paths between this many nodes take 1.8 GB.
 _MOST_NODES = 15_000
@@ -32,7 +32,7 @@ class _Numbers:
         try:
             self.values = np.array(words, dtype=float)
         except ValueError:
-            at = next(at for at, word in enumerate(words) if not _is_number(word))
+            at = next(at for at, word in enumerate(words) if number_or_file(word) is word)
             self.refuse(at, f"{words[at][:30]!r} is not a number. Is this an OR-Library file?")
         for at in np.flatnonzero(~(np.isfinite(self.values) & (self.values >= 0))).tolist():
             self.refuse(at, f"{words[at]} is not a number of 0 or more.")
@@ -56,12 +56,6 @@ class _Numbers:
         model = Model(sites=sites, clients=clients, read=describe(self._path, what, {}), **more)
         model.distances = Table(cells)
         return model
-
-
-def _is_number(word: str) -> bool:
-    with contextlib.suppress(ValueError):
-        return float(word) is not None
-    return False
 
 
 def read_medians(path: Any) -> Model:

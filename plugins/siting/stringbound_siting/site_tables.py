@@ -9,7 +9,7 @@ import numpy as np
 
 from stringbound import Floats, Indices
 from stringbound.kit import geo
-from stringbound.kit.sites import original_ids, own_columns, place_columns
+from stringbound.kit.sites import own_columns, place_columns
 from stringbound_siting.assignment import Assignment, Picked, Plan
 from stringbound_siting.model import Model
 
@@ -80,12 +80,3 @@ class _HeaviestFirst:
     def tolist(self) -> list[Any]:
         cells = self._cells.tolist()
         return [cells[at] for at in np.argsort(-self._weights, kind="stable").tolist()]
-
-
-def originals(model: Model) -> dict[str, Mapping[str, Any]]:
-    """Return the ids of sites and clients as the user's frames had them, by column."""
-    sites = original_ids(model.sites, [source.table for source in model.sources])
-    table = model.client_table
-    clients = original_ids(model.clients, [table] if table else [])
-    chosen = (f"{noun}{plan}" for noun in ("site", "set") for plan in ("", "_today", "_given"))
-    return {"id": sites, **dict.fromkeys(chosen, sites), "client": clients, "element": clients}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,22 +18,14 @@ from stringbound_siting.amounts import add_opening_costs
 from stringbound_siting.assignment import Assignment
 from stringbound_siting.equity import Equity
 from stringbound_siting.model import Model, Objective
-from stringbound_siting.options import (
-    Options,
-    check_together,
-    check_values,
-    files_of,
-    unsupported_by,
-)
-from stringbound_siting.site_tables import originals
+from stringbound_siting.options import Options, files_of, unsupported_by
 
 
 class Siting(Options):
     """The hooks of all siting. A subclass reads a `Model`, and describes it."""
 
     def __attrs_post_init__(self) -> None:
-        check_values(self)
-        check_together(self)
+        super().__attrs_post_init__()
         _ = self._objective  # Bad input is refused on loading.
         object.__setattr__(self, "save_distances", None)  # A sweep's copies must not save again.
 
@@ -127,17 +119,12 @@ class Siting(Options):
 
     @sb.hookimpl
     def tie_breaker(self, string: tuple[int, ...]) -> object:
-        sites = np.array(string, np.intp)
+        """Of plans that are equally fair, prefer the best total."""
         if not self._equity.groups:
-            return self._ranking(sites)
-        # Of plans that are equally fair, prefer the best total.
+            return None
         total, fairness = self._model.block, self._objective
         assert isinstance(total, Block) and isinstance(fairness, Block)
-        return Floored(total, fairness, fairness.value(sites))
-
-    def _ranking(self, sites: Indices) -> Block | None:
-        """Return a block that ranks plans by their total first, and breaks ties with this one."""
-        return None
+        return Floored(total, fairness, fairness.value(np.array(string, np.intp)))
 
     @sb.hookimpl
     def compare_result(self, result: sb.Result, best_for: Any) -> sb.Report | None:
@@ -188,7 +175,7 @@ class Siting(Options):
         self._equity.describe(account)
         if self._model.opening_costs is not None:
             account.add_opening_costs(self._model.opening_costs)
-        return account.report(self._originals)
+        return account.report()
 
     def _columns(self, sites: Indices, assignment: Assignment) -> dict[str, Any]:
         """Return the problem's own columns of the assignments, when these sites are open."""
@@ -197,7 +184,3 @@ class Siting(Options):
     def _describe(self, account: Account) -> None:
         """Give the answer in words, and add the problem's own notes and tables."""
         raise NotImplementedError
-
-    @functools.cached_property
-    def _originals(self) -> dict[str, Mapping[str, Any]]:
-        return originals(self._model)

@@ -70,6 +70,11 @@ def test_loads_from_a_long_table():
     assert column(sb.run(problem, 2), "site").tolist() == ["S", "T"]
 
 
+def test_loads_are_never_taken_from_the_weights_of_filtered_points():
+    with pytest.raises(sb.StringboundError, match="--loads nope: there is no such file"):
+        facilities(distances="long.csv", points="p.csv:where=y=0", capacity=99, loads="nope")
+
+
 def test_a_given_plan_is_scored_within_the_capacities():
     result = sb.certify(facilities(**MAP, capacity="capacity"), ["T", "U"])
     assert result.cost.given == pytest.approx(50 * (29**0.5 + 425**0.5))
@@ -120,7 +125,7 @@ def test_they_work_with_closing_and_pass_the_checks(options):
         (MAP | {"capacity": "short.csv"}, 'short.csv has no capacity for "S"'),
         (MAP | {"capacity": "capacity", "existing": "bare.csv"}, "bare.csv has no such column"),
         (MAP | {"capacity": "capacity", "sites": "bad.csv"}, 'bad.csv, row 3, column "capacity"'),
-        (MAP | {"capacity": 9, "loads": "nope"}, "--loads nope: there is no such file or column"),
+        (MAP | {"capacity": 9, "loads": "nope"}, "--loads nope: there is no such file, and p.csv"),
         (MAP | {"loads": "beds"}, "--loads has no use without --capacity"),
         (MAP | {"capacity": 9, "goal": "worst"}, "--goal worst does not work with --capacity"),
         (MAP | {"max_distance": 9, "goal": "worst"}, "does not work with --max-distance"),

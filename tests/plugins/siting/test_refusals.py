@@ -6,6 +6,7 @@ import pytest
 
 import stringbound as sb
 from stringbound_siting.options import REFUSED
+from support import cli
 
 DISTANCES = [[1, 4], [3, 2], [5, 1]]
 
@@ -30,3 +31,10 @@ def test_a_question_is_refused_by_the_option_that_rules_it_out():
     with pytest.raises(sb.StringboundError, match=r"--target: .* --max-distance without"):
         sb.run(sb.load("facility-location", **limited), target=5)
     assert sb.run(sb.load("facility-location", **limited, unserved=9), target=5).target.reached
+
+
+@pytest.mark.parametrize("problem", ["facility-location", "max-coverage", "market-share"])
+def test_the_help_lists_the_choices(problem):
+    shown = cli("run", "--problem", problem, "--help").out
+    for choices in ("--mode drive|walk|bike", "--goal total|", "--metric euclidean|sqeuclidean"):
+        assert choices in shown

@@ -283,6 +283,12 @@ def test_the_result_names_who_cannot_be_reached():
         load(*places, goal="worst")
 
 
+def test_an_unreached_client_of_weight_0_gets_no_warning():
+    places = extract(STREET, ISLAND), [(0, 0), (0, 3000)], [(1000, 0)]
+    assert "No road joins 1 client" in said(load(*places, demand=[1, 1]))
+    assert "No road joins" not in said(load(*places, demand=[1, 0]))
+
+
 def test_notes_on_assumptions_far_points_and_a_radius_in_the_wrong_unit():
     places = extract(STREET), [(0, 0), (0, 400)], [(1000, 0)], "max-coverage"
     notes = said(load(*places, radius=5000))

@@ -15,6 +15,9 @@ from support import cli
 pytestmark = pytest.mark.lowest
 
 FAR = np.random.default_rng(0).random((30, 14)) * 10
+#: The attributes of a model, and of these tests' problems, in that release.
+HELD_BY_0_2_0 = """block distances reach sites clients weights existing notes read site_points
+    client_points sources areas horizon costs capacities loads _model points radius"""
 
 
 def locate(horizon, rules=None, **options):
@@ -265,3 +268,15 @@ def test_set_covering_with_its_own_costs(public_data):
     result = sb.run(problem, constraints=[sb.Budget(None, 100)])
     assert (result.greedy.value, result.best.value, result.certificate.ratio) == (48, 136, 1)
     assert 144 <= sb.run(problem, 20).certificate.upper <= 149.73
+
+
+@pytest.mark.parametrize("options", [{}, {"radius": 3}])
+def test_a_problem_runs_with_only_what_an_earlier_release_pickled(options):
+    name, held = "max-coverage" if options else "facility-location", HELD_BY_0_2_0.split()
+    problem = sb.load(name, points=FAR[:, :2], **options)
+    summary = sb.run(problem, 2).summary
+    for owner in (problem._model, problem):
+        for later in vars(owner).keys() - set(held):
+            del vars(owner)[later]
+    assert sb.run(problem, 2).summary == summary
+    assert sb.run(problem, 2).plot().axes

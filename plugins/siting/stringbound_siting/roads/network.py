@@ -4,7 +4,7 @@ A graph here is directed, and held as a sparse matrix whose stored zeros are arc
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -111,42 +111,34 @@ def on_pieces(network: Network) -> Iterator[str]:
         yield InputWarning(note) if share < 0.5 else note
 
 
-class Snapped(NamedTuple):
-    """Where on a network some points are."""
+class Snapped:
+    """Points, each at the nearest place on a network where its trips can start or end."""
 
-    segments: Indices
-    #: How far along its segment each is, from 0 to 1, and how many metres from it.
-    shares: Floats
-    gaps: Floats
-    #: Whether it passed over a nearer road on which it would be stranded.
-    moved: Any
-    #: A number for each distinct place, and whether trips start at the point or end there.
-    places: Indices
-    departs: Any
-
-
-def snap(network: Network, xy: Floats, departs: Any) -> Snapped:
-    """Snap points, of which those marked in `departs` start trips and the others end them."""
-    report_progress("Finding the nearest roads")
-    usable = np.flatnonzero(network.can_enter | ~network.can_enter.any())
-    tree = shapely.STRtree(np.asarray(shapely.linestrings(network.xy[usable])))
-    points = np.asarray(shapely.points(xy))
-    found, gaps = tree.query_nearest(points, all_matches=False, return_distance=True)
-    segments, nearest = usable[found[1]], gaps.copy()
-    connected, role = _connected(network), departs.astype(np.intp)
-    for at in np.flatnonzero(~connected[role, segments]).tolist():
-        report_progress("Finding the nearest roads", at, len(xy))
-        near = tree.query(points[at], "dwithin", gaps[at] + _DETOUR)
-        if len(near := near[connected[role[at], usable[near]]]):
-            further = shapely.distance(points[at], tree.geometries[near])
-            segments[at], gaps[at] = usable[near[further.argmin()]], further.min()
-    start, end = network.xy[segments].transpose(1, 0, 2)
-    length = np.maximum(_lengths(network.xy[segments]), 1e-100)
-    along = ((xy - start) * (end - start)).sum(axis=1) / length
-    margin = np.minimum(_AT_END, 1e-3 * length)
-    shares = np.select([along < margin, along > length - margin], [0, 1], along / length)
-    places = np.unique(xy, axis=0, return_inverse=True)[1].ravel()
-    return Snapped(segments, shares, gaps, gaps > nearest + _AT_END, places, departs)
+    def __init__(self, network: Network, xy: Floats, departs: Any) -> None:
+        report_progress("Finding the nearest roads")
+        usable = np.flatnonzero(network.can_enter | ~network.can_enter.any())
+        tree = shapely.STRtree(np.asarray(shapely.linestrings(network.xy[usable])))
+        points = np.asarray(shapely.points(xy))
+        found, gaps = tree.query_nearest(points, all_matches=False, return_distance=True)
+        segments, nearest = usable[found[1]], gaps.copy()
+        connected, role = _connected(network), departs.astype(np.intp)
+        for at in np.flatnonzero(~connected[role, segments]).tolist():
+            report_progress("Finding the nearest roads", at, len(xy))
+            near = tree.query(points[at], "dwithin", gaps[at] + _DETOUR)
+            if len(near := near[connected[role[at], usable[near]]]):
+                further = shapely.distance(points[at], tree.geometries[near])
+                segments[at], gaps[at] = usable[near[further.argmin()]], further.min()
+        start, end = network.xy[segments].transpose(1, 0, 2)
+        length = np.maximum(_lengths(network.xy[segments]), 1e-100)
+        along = ((xy - start) * (end - start)).sum(axis=1) / length
+        margin = np.minimum(_AT_END, 1e-3 * length)
+        shares = np.select([along < margin, along > length - margin], [0, 1], along / length)
+        #: Each one's segment, how far along that it is from 0 to 1, and how many metres from it.
+        self.segments, self.shares, self.gaps = segments, shares, gaps
+        #: Whether it passed over a nearer road on which it would be stranded.
+        self.moved = gaps > nearest + _AT_END
+        #: A number for each distinct place, and whether trips start at the point or end there.
+        self.places, self.departs = np.unique(xy, axis=0, return_inverse=True)[1].ravel(), departs
 
 
 def _connected(network: Network) -> Any:

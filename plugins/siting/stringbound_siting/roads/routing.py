@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from stringbound import Floats, Indices, StringboundError, report_progress
-from stringbound_siting.roads.network import Network, of_arcs, reached, snap, with_points
+from stringbound_siting.roads.network import Network, Snapped, of_arcs, reached, with_points
 
 MOST_PAIRS = 100_000_000
 #: Searches that visit no more nodes than this take a second or two, and so ignore any limit.
@@ -34,7 +34,7 @@ class Router:
         self._xy = np.vstack([clients, sites])
         self._clients, self._sites = np.split(np.arange(len(self._xy)), [len(clients)])
         is_client = np.arange(len(self._xy)) < len(clients)
-        self.snapped = snap(network, self._xy, departs=is_client == to_site)
+        self.snapped = Snapped(network, self._xy, departs=is_client == to_site)
         roads, self._nodes = _contracted(*with_points(network, self.snapped, pace))
         #: Its arcs lead away from the sites, whichever way people travel.
         self._outward = roads.T.tocsr() if to_site else roads

@@ -11,7 +11,7 @@ from stringbound.kit.text import number, percent
 from stringbound.objectives import Floored, Worst
 from stringbound_siting.account import MONEY, Account
 from stringbound_siting.assignment import Plan, cost_of, total_of
-from stringbound_siting.figures import measure_of
+from stringbound_siting.figures import Measure, measure_of
 from stringbound_siting.groups import Groups, read_districts, read_scenarios
 from stringbound_siting.model import Model
 from stringbound_siting.options import Options, number_or_file
@@ -29,13 +29,12 @@ class Equity:
 
     def __init__(self, options: Options, model: Model) -> None:
         self._model, self._goal = model, options.goal
+        has_money = model.opening_costs is not None
         #: Whether totals are weights times distances, which people read as means.
-        self._is_travel = (
-            model.opening_costs is None and model.reach is None and model.pulls is None
-        )
-        self._write: Callable[[float], str] = number if model.opening_costs is None else MONEY.write
-        if self._is_travel:
-            self._write = measure_of(options, model).write
+        self._is_travel = model.reach is None and model.pulls is None and not has_money
+        plain = MONEY if has_money else Measure("weight", None)
+        #: How to write a price or a regret.
+        self._write = (measure_of(options, model) if self._is_travel else plain).write
         self.districts = None if options.districts is None else read_districts(options, model)
         self._scenarios = None if options.scenarios is None else read_scenarios(options, model)
         #: The groups of which the worst is to do best, if that is the goal.
@@ -67,12 +66,9 @@ class Equity:
         what = "mean" if is_cost else "share"
         write: Callable[[float], str] = account.measure.write if is_cost else _as_percent
         if districts := self.districts:
-            spans = {
-                one: _span(districts.means(figures[one]), write) for one in _LEADS if one in plans
-            }
-            account.notes[:0] = [
-                f"{_LEADS[one]}, the {what} {span}." for one, span in spans.items() if span
-            ]
+            for plan in ("today", "given", "plan"):  # Each goes before all other notes.
+                if plan in plans and (span := _span(districts.means(figures[plan]), write)):
+                    account.notes.insert(0, f"{_LEADS[plan]}, the {what} {span}.")
             account.tables["districts"] = _table(self._model.weights, districts, figures, is_cost)
         if not (groups := self.groups):
             return
@@ -84,9 +80,8 @@ class Equity:
             if result.fixed and result.best.string:
                 account.answer += f", to which the picks add {number(result.best.value)}"
         unit, factor = (account.measure.unit, 1) if is_cost else ("%", 100)
-        today = (
-            factor * worst(groups.means(figures["today"]).values()) if "today" in plans else None
-        )
+        means_today = groups.means(figures["today"]) if "today" in plans else None
+        today = factor * worst(means_today.values()) if means_today else None
         label = f"{what} in the worst {groups.noun}"
         account.lead_with(label, factor * mean, scale=1 / factor, unit=unit, today=today)
 
@@ -107,9 +102,8 @@ class Equity:
             most = f"at most {self._write(regrets.max())}, in {list(demands)[regrets.argmax()]}"
             most = "not known, since the run stopped" if np.isnan(regrets).any() else most
             notes.append(f"{'Your' if suffix else 'The'} plan's regret is {most}.")
-        return Report(
-            answer="", notes=notes, tables={"scenarios": {"scenario": [*demands], **table}}
-        )
+        scenarios = {"scenario": list(demands), **table}
+        return Report(answer="", notes=notes, tables={"scenarios": scenarios})
 
     def _regret(self, weights: Floats, plans: Any, fixed: Indices, best_for: Any) -> Any:
         """Return a scenario's figures. Costs are whole, and values count from the baseline."""
@@ -134,19 +128,13 @@ class Equity:
         what = "The price of robustness" if self._goal == "robust" else "The price of fairness"
         if gap == math.inf:
             return f"{what} is not known, since the run stopped."
-        whole, weight = (
-            ("mean", self._model.weights.sum() or 1) if self._is_travel else ("total", 1)
-        )
-        ours, best, gap = (
-            total_of(block, sites) / weight,
-            total_of(block, other) / weight,
-            gap / weight,
-        )
-        price, write = abs(ours - best), self._write
+        whole, write = "mean" if self._is_travel else "total", self._write
+        weight = (self._model.weights.sum() or 1) if self._is_travel else 1
+        ours, best = total_of(block, sites) / weight, total_of(block, other) / weight
+        price, gap = abs(ours - best), gap / weight
         share = f" ({percent(price / abs(best), up=True)})" if best and price else ""
-        proof = (
-            f" The price is at most {write(price + gap)}." if gap > _ROUND_OFF * abs(best) else ""
-        )
+        is_open = gap > _ROUND_OFF * abs(best)
+        proof = f" The price is at most {write(price + gap)}." if is_open else ""
         return (
             f"{what} is {write(price)}{share}: the {whole} is {write(ours)}, against {write(best)} "
             f"in the best plan that was found for the {whole} alone.{proof}"

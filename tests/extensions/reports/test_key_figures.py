@@ -95,7 +95,8 @@ def test_certify_has_three_plans():
 def test_the_proof_is_about_the_objective(options, label, plan):
     result = sb.run(sb.load("facility-location", points=HOMES, demand="people", **options), 1)
     assert amounts(result)[label][2] == pytest.approx(plan)
-    assert outline_of(result).proof.endswith(f"lower {label} than this one: {plan:,}.")
+    unit = " cost units" if "opening_costs" in options else ""
+    assert outline_of(result).proof.endswith(f"lower {label} than this one: {plan:,}{unit}.")
 
 
 def test_phases_prove_nothing_of_the_last_alone():

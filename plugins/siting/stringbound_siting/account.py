@@ -108,9 +108,8 @@ class Account:
         model, plan = self.model, self.plan
         whole = model.block.value(plan.open)
         what = f"the {model.nouns[1]}s" if (model.weights == 1).all() else "the demand"
-        worth = (
-            f"{self.share_of(whole)} of {what} ({number(whole)} of {number(model.weights.sum())})"
-        )
+        amounts = f"{number(whole)} of {number(model.weights.sum())}"
+        worth = f"{self.share_of(whole)} of {what} ({amounts})"
         if plan.changes_nothing:
             return worth
         if len(model.existing):

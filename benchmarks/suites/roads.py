@@ -28,7 +28,8 @@ def porto_alegre(mode: str) -> Any:
     """The ways and the cells as they were read, and for SciPy the graph and the nearest nodes."""
     from scipy.spatial import KDTree
 
-    ways = read_ways(Options(roads=CITY / "streets.osm.pbf", mode=mode), Speeds())
+    options = Options(roads=CITY / "streets.osm.pbf", points=CITY / "cells.csv", mode=mode)
+    ways = read_ways(options, Speeds())
     frame = geo.Frame.fit([ways.vertices])
     xy = frame.project(ways.vertices)
     cells = frame.project(geo.read_points(CITY / "cells.csv", name="cells"))

@@ -80,6 +80,11 @@ def test_geojson_is_read_in_any_encoding(tmp_path, encoding, name):
     assert region(path).shapes[0].equals(LOT)
 
 
+def test_geojson_may_be_given_with_a_layers_name(tmp_path):
+    path = written(tmp_path, json.dumps(collection(LOT)), "site.geojson")
+    assert region(f"{path}:lot").shapes[0].equals(LOT)
+
+
 def test_a_text_file_may_hold_polygons_as_wkt(tmp_path):
     assert region(written(tmp_path, f"id;shape\nlot;{LOT}\n", "lot.txt")).shapes[0].equals(LOT)
 

@@ -65,7 +65,10 @@ def read_layer(
         from stringbound_files.sources import geojson
 
         return attribute_table(geojson.from_memory(source, name, shapes[0]))
-    grid = read_grid(source, name, encoding, shapes=shapes, takes_column=weighted)
+    # GeoJSON has only one layer, so its polygons are read whatever name follows the path.
+    is_geojson = is_path(source) and Address.of(source).suffix in paths.GEOJSON
+    takes_name = weighted or (is_geojson and shapes[0] == "Polygon")
+    grid = read_grid(source, name, encoding, shapes=shapes, takes_column=takes_name)
     return settle_header(grid, _heads_layer, may_be_empty=grid.layer is not None)
 
 

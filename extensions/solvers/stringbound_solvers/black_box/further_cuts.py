@@ -190,7 +190,7 @@ def _unless_refused(problem: Problem, length: int) -> Iterator[None]:
             raise
 
 
-class _SwapsAmong(LocalSearch[int, String]):
+class _SwapsAmong(LocalSearch[int]):
     """Takes the first symbols that fit, and swaps with the others. Ties move, to cross plateaus."""
 
     def __init__(self, best: Incumbent, symbols: list[int], last: int) -> None:
@@ -203,14 +203,11 @@ class _SwapsAmong(LocalSearch[int, String]):
                 return
             yield len(self.string) - 1 - position  # The least likely pick goes first.
 
-    def moves(self, position: int) -> list[String]:
+    def move(self, position: int) -> bool:
         problem, string = self.problem, self.string
         swapped = ((*string[:position], new, *string[position + 1 :]) for new in self._symbols)
         others = [one for one in swapped if one != string and not problem.why_infeasible(one)]
         values = problem.evaluator.values(choices := [*others, string])
-        return [choices[values.argmax()]]
-
-    def accept(self, neighbour: String) -> bool:
-        before, self.string = self.problem.value(self.string), neighbour
-        self.best.offer(neighbour, "rounding and swaps")
-        return self.problem.value(neighbour) > before
+        self.string = choices[values.argmax()]
+        self.best.offer(self.string, "rounding and swaps")
+        return bool(values.max() > values[-1])

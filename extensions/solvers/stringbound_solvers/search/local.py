@@ -1,7 +1,7 @@
-"""The one loop of local search: a neighbourhood, an acceptance rule and a stop.
+"""The one loop of local search: a schedule of parts of the neighbourhood, and a move in each.
 
-Each search fills in those three: on sets in `sets`, `tabu` and `surrogate`, and on strings in
-`orders`. A neighbourhood is searched one part at a time, such as the moves at one position.
+Each search fills in those two: on sets in `sets`, `tabu` and `surrogate`, and on strings in
+`orders`. A part may be the moves at one position, or the swaps with a block of symbols.
 """
 
 import abc
@@ -16,11 +16,10 @@ from stringbound.stages import Incumbent
 from stringbound_constraints import top
 
 Part = TypeVar("Part")
-Move = TypeVar("Move")
 
 
-class LocalSearch(abc.ABC, Generic[Part, Move]):
-    """In each part of the neighbourhood, makes the first move that is accepted."""
+class LocalSearch(abc.ABC, Generic[Part]):
+    """Seeks a move in each part of the neighbourhood that its schedule names."""
 
     def __init__(self, best: Incumbent, start: String) -> None:
         self.best, self.problem = best, best.problem
@@ -32,18 +31,13 @@ class LocalSearch(abc.ABC, Generic[Part, Move]):
         """Yield the part of the neighbourhood for each iteration, until the search should stop."""
 
     @abc.abstractmethod
-    def moves(self, part: Part, /) -> Iterable[Move]:
-        """Return the moves in one part of the neighbourhood, the most promising first."""
-
-    @abc.abstractmethod
-    def accept(self, move: Move, /) -> bool:
-        """Make a move if the acceptance rule allows it, and say whether it does."""
+    def move(self, part: Part, /) -> bool:
+        """Move within one part if the acceptance rule allows it, and say whether it does."""
 
     def run(self) -> None:
         for part in self.schedule():
             self.problem.clock.check()
-            has_moved = any(map(self.accept, self.moves(part)))
-            self.idle = 0 if has_moved else self.idle + 1
+            self.idle = 0 if self.move(part) else self.idle + 1
 
     def improve(self, method: str) -> None:
         """Run, and offer the outcome even if a stop cuts the search short."""

@@ -21,7 +21,7 @@ from stringbound_solvers.state import Search, WorkLimit
 _LOOKS, _TRIES = 48, 3
 
 
-class StringEdits(LocalSearch[list[String], String]):
+class StringEdits(LocalSearch[list[String]]):
     """Evaluates a batch of the incumbent's neighbours at each position, and offers the best."""
 
     def __init__(self, search: Search) -> None:
@@ -48,13 +48,9 @@ class StringEdits(LocalSearch[list[String], String]):
                 neighbours = edits(position, self._candidates(position, width), width)
                 yield [string for string in neighbours if not problem.why_no_answer(string)][:left]
 
-    def moves(self, neighbours: list[String]) -> list[String]:
-        if not neighbours:
-            return []
-        return [neighbours[self.problem.evaluator.values(neighbours).argmax()]]
-
-    def accept(self, neighbour: String) -> bool:
-        self.best.offer(neighbour, "swaps")
+    def move(self, neighbours: list[String]) -> bool:
+        if neighbours:
+            self.best.offer(neighbours[self.problem.evaluator.values(neighbours).argmax()], "swaps")
         before, self.string = self.string, self.best.string
         return self.string != before
 
@@ -107,7 +103,7 @@ class OrderGains(Gains):
         return np.full(len(string), -np.inf)
 
 
-class Reinsertions(LocalSearch[int, String]):
+class Reinsertions(LocalSearch[int]):
     """Tries the moves that an `OrderGains` rates best, and takes one if the objective agrees."""
 
     def __init__(self, best: Incumbent, start: String, work: WorkLimit) -> None:
@@ -124,7 +120,18 @@ class Reinsertions(LocalSearch[int, String]):
             yield position
             self._work.spend(self._state.work - before)
 
-    def moves(self, position: int) -> Iterator[String]:
+    def move(self, position: int) -> bool:
+        problem = self.problem
+        for neighbour in self._neighbours(position):
+            self._work.take(0, pushes=2 * len(self.string))
+            if problem.value(neighbour) > self._value + problem.roundoff.least_gain:
+                is_full = not problem.mask(neighbour).any()  # Then it needs no state.
+                self.string = neighbour if is_full else complete(Cursor(problem, neighbour))
+                self._value = problem.value(self.string)
+                return True
+        return False
+
+    def _neighbours(self, position: int) -> Iterator[String]:
         problem, rules, string = self.problem, self.problem.rules, self.string
         rest, least_gain = string[:position] + string[position + 1 :], problem.roundoff.least_gain
         if (changes := self._state.reinsertions(string, position, self._work.left)) is None:
@@ -149,15 +156,6 @@ class Reinsertions(LocalSearch[int, String]):
         if rules.has_rows:  # A new symbol may be worth what it pushes out at the end.
             for longer in itertools.islice(insertions(changes), _TRIES):
                 yield _feasible_prefix(problem, longer)
-
-    def accept(self, neighbour: String) -> bool:
-        self._work.take(0, pushes=2 * len(self.string))
-        if self.problem.value(neighbour) <= self._value + self.problem.roundoff.least_gain:
-            return False
-        is_full = not self.problem.mask(neighbour).any()  # Then no state need be built for it.
-        self.string = neighbour if is_full else complete(Cursor(self.problem, neighbour))
-        self._value = self.problem.value(self.string)
-        return True
 
 
 def _feasible_prefix(problem: Problem, string: String) -> String:

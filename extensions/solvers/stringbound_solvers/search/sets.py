@@ -14,7 +14,7 @@ from stringbound_constraints import allowed_swaps, linear_rules, set_propagators
 from stringbound_solvers.effort import effort_of
 from stringbound_solvers.gains import Cursor, Softening, has_set_state
 from stringbound_solvers.pickers import complete
-from stringbound_solvers.search.local import LocalSearch, Move, Part, best_above
+from stringbound_solvers.search.local import LocalSearch, Part, best_above
 from stringbound_solvers.state import Search
 
 #: The swaps to ask about at a time, and the most symbols of such a block to ask about again.
@@ -61,7 +61,7 @@ def shortlisted(cursor: Cursor, among: Mask) -> Mask:
     return leaders
 
 
-class _Swaps(LocalSearch[Part, Move]):
+class _Swaps(LocalSearch[Part]):
     """Passes over all improving swaps, until a pass finds none. Greedy spends what each frees."""
 
     def __init__(self, best: Incumbent, cursor: Cursor, among: Mask) -> None:
@@ -71,72 +71,65 @@ class _Swaps(LocalSearch[Part, Move]):
         self.tries = 64 if self.problem.propagators else 1
 
     @abc.abstractmethod
-    def one_pass(self, turn: int) -> Iterator[Part]:
-        """Yield the parts that make up the whole neighbourhood."""
-
-    def passes(self) -> int:
-        return effort_of(self.problem).swap_passes
+    def parts(self, turn: int) -> list[Part]:
+        """Return the parts that make up one pass, or none once the passes are spent."""
 
     def schedule(self) -> Iterator[Part]:
-        for turn in range(passes := self.passes()):
+        for turn in range(passes := effort_of(self.problem).swap_passes):
             self.problem.clock.tick("Swaps", turn, passes)
-            has_moved = False
-            for part in self.one_pass(turn):
-                yield part
-                if not self.idle:
-                    self.string, has_moved = tuple(self.cursor.string), True
-            if not has_moved:
+            yield from (parts := self.parts(turn))
+            if self.idle >= len(parts):
                 return
             self.string = complete(self.cursor, self.among)
 
+    def allows(self, string: list[int]) -> bool:
+        return not (self.problem.propagators and self.problem.why_no_answer(string))
 
-class _SwapsByPick(_Swaps[int, int]):
+
+class _SwapsByPick(_Swaps[int]):
     """Takes out each pick in turn, and puts in the symbol that then gains most."""
 
-    def passes(self) -> int:
-        gains = self.problem.symbols.size * self.problem.rules.length
-        return min(max(effort_of(self.problem).swap_gains // gains, 2), super().passes())
+    def parts(self, turn: int) -> list[int]:
+        gains = (turn + 1) * self.problem.symbols.size * self.problem.rules.length
+        is_affordable = turn < 2 or gains <= effort_of(self.problem).swap_gains
+        return self.cursor.string.copy() if is_affordable else []
 
-    def one_pass(self, turn: int) -> Iterator[int]:
-        for leaving in list(self.cursor.string):
-            self.cursor.remove(leaving)
-            yield leaving
-            if self.idle:
-                self.cursor.push(leaving)
+    def move(self, leaving: int) -> bool:
+        self.cursor.remove(leaving)
+        self.cursor.push(entering := self.replacement(leaving))
+        self.string = tuple(self.cursor.string)
+        return entering != leaving
 
-    def moves(self, leaving: int) -> list[int]:
+    def replacement(self, leaving: int) -> int:
         problem, cursor = self.problem, self.cursor
         # A propagator that is not hereditary can only judge the set once it is whole again.
         space = problem if problem.is_hereditary else problem.rules
         indices = (space.mask(cursor.string) & self.among).nonzero()[0]
         gains, to_beat = cursor.gains(indices), cursor.gain(leaving) + problem.roundoff.least_gain
-        return [int(indices[at]) for at in best_above(gains, to_beat, self.tries)]
-
-    def accept(self, entering: int) -> bool:
-        if self.problem.propagators and self.problem.why_no_answer([*self.cursor.string, entering]):
-            return False
-        self.cursor.push(entering)
-        return True
+        better = indices[best_above(gains, to_beat, self.tries)].tolist()
+        return next((int(new) for new in better if self.allows([*cursor.string, new])), leaving)
 
 
-class _SwapsByBlock(_Swaps[None, tuple[int, int]]):
+class _SwapsByBlock(_Swaps[Indices]):
     """Asks the state for all swaps with a block of symbols, for as long as one of them helps."""
 
-    #: The symbols of the current block that may still help. A move is a position and one of them.
-    _block: Indices
-
-    def one_pass(self, turn: int) -> Iterator[None]:
+    def parts(self, turn: int) -> list[Indices]:
         candidates = self.cursor.newcomers(self.among, turn)
         symbols = self.among.nonzero()[0] if candidates is None else candidates
         width = min(max(_BLOCK // (len(self.cursor.string) + 1), 64), 1024)
-        for first in range(0, len(symbols), width):
-            self._block, self.idle = symbols[first : first + width], 0
-            while len(self._block) and self.cursor.string and not self.idle:
-                yield None
+        return [symbols[first : first + width] for first in range(0, len(symbols), width)]
 
-    def moves(self, _: None) -> Iterator[tuple[int, int]]:
-        problem, string, block = self.problem, np.array(self.cursor.string), self._block
-        changes = self.cursor.swap_gains(string, block)
+    def move(self, block: Indices) -> bool:
+        before = self.string
+        while len(block) and self.string:
+            self.problem.clock.check()
+            block = self._swap(block)
+        return self.string != before
+
+    def _swap(self, block: Indices) -> Indices:
+        """Make the best swap with a block if one helps, and return the symbols that still may."""
+        problem, cursor, string = self.problem, self.cursor, np.array(self.string)
+        changes = cursor.swap_gains(string, block)
         assert changes is not None
         most, least_gain = changes.max(axis=0), problem.roundoff.least_gain
         helps = (most > least_gain).nonzero()[0]
@@ -144,11 +137,17 @@ class _SwapsByBlock(_Swaps[None, tuple[int, int]]):
             helps = helps[(block[helps, None] != string).all(axis=1)]
         if problem.is_unconstrained:
             helps = helps[top(most[helps], _PROMISING)]
-        self._block = block = block[helps]
-        if len(block):
-            changes = self._within_rules(string, block, changes[:, helps])
-            for cell in best_above(changes, least_gain, self.tries):
-                yield cell // len(block), int(block[cell % len(block)])
+        if not len(block := block[helps]):
+            return block
+        changes = self._within_rules(string, block, changes[:, helps])
+        for cell in best_above(changes, least_gain, self.tries):
+            at, entering = cell // len(block), int(block[cell % len(block)])
+            if self.allows([*self.string[:at], *self.string[at + 1 :], entering]):
+                cursor.remove(self.string[at])
+                cursor.push(entering)
+                self.string = tuple(cursor.string)
+                return block[block != entering]
+        return block[:0]
 
     def _within_rules(self, string: Indices, block: Indices, changes: Floats) -> Floats:
         """Return the changes, with minus infinity for each swap that is known to be infeasible."""
@@ -165,16 +164,6 @@ class _SwapsByBlock(_Swaps[None, tuple[int, int]]):
             changes[~allowed_swaps(self.problem, string, block)[:-1, :-1]] = -np.inf
         return changes
 
-    def accept(self, swap: tuple[int, int]) -> bool:
-        (at, entering), string = swap, self.cursor.string
-        swapped = [*string[:at], *string[at + 1 :], entering]
-        if self.problem.propagators and self.problem.why_no_answer(swapped):
-            return False
-        self.cursor.remove(string[at])
-        self.cursor.push(entering)
-        self._block = self._block[self._block != entering]
-        return True
-
 
 def annealing_is_due(search: Search) -> bool:
     problem, dual = search.problem, search.dual
@@ -189,7 +178,7 @@ def anneal(search: Search) -> None:
     for seed in range(min(max(_ANNEALED_PICKS // max(len(search.best.string), 1), 1), 3)):
         annealing = _Annealing(search.best, search.dual.own.annealing, seed)
         annealing.run()
-        improve_set(search.best, tuple(annealing.cursor.string), "annealing")
+        improve_set(search.best, annealing.string, "annealing")
 
 
 class _Annealing(_SwapsByPick):
@@ -205,11 +194,11 @@ class _Annealing(_SwapsByPick):
         for turn, temperature in enumerate(self._temperatures):
             self.problem.clock.tick("Annealing", turn, len(self._temperatures))
             self._temperature = temperature
-            yield from self.one_pass(turn)
+            yield from self.string
 
-    def moves(self, leaving: int) -> list[int]:
+    def replacement(self, leaving: int) -> int:
         indices = self.problem.rules.mask(self.cursor.string).nonzero()[0]
         gains = self.cursor.gains(indices)
         near = (gains >= gains.max() - 8 * self._temperature).nonzero()[0]
         drawn = (gains[near] + self._temperature * self._random.gumbel(size=len(near))).argmax()
-        return [int(indices[near[drawn]])]
+        return int(indices[near[drawn]])

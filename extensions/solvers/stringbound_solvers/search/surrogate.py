@@ -115,7 +115,7 @@ class SurrogateSearch:
         return string
 
 
-class _Descent(LocalSearch[int, tuple[int, ...]]):
+class _Descent(LocalSearch[int]):
     """Tries the most optimistic swaps of each pick, and takes one that raises the estimate."""
 
     def __init__(self, search: SurrogateSearch, cursor: Cursor, tries: int) -> None:
@@ -135,28 +135,30 @@ class _Descent(LocalSearch[int, tuple[int, ...]]):
             yield sorted(self.string)[turn % len(self.string)]
             turn += 1
 
-    def moves(self, leaving: int) -> Iterator[tuple[int, ...]]:
+    def move(self, leaving: int) -> bool:
         problem, state = self.problem, self._cursor.state
         rest = [index for index in self.string if index != leaving]
-        if not (state.monotone or problem.why_no_answer(rest)):
-            yield (leaving,)
+        if not (state.monotone or problem.why_no_answer(rest)) and self._accept(leaving):
+            return True
         feasible = problem.rules.mask(rest)
         feasible[leaving] = False
         if set_propagators(problem):
             allowed = allowed_swaps(problem, np.array(self.string), np.arange(len(feasible)))
             feasible &= allowed[self.string.index(leaving), :-1]
         if not len(indices := feasible.nonzero()[0]):
-            return
+            return False
         optimistic = self._estimate + state.optimistic_swap_gains(leaving, indices)
         self._search.work_left -= state.work()[1]
         for at in np.argsort(-optimistic, kind="stable")[: self._tries]:
             swapped = [*rest, int(indices[at])]
             could_rise = self._search.estimates.get(frozenset(swapped), math.inf) > self._estimate
-            if optimistic[at] > self._floor and could_rise and not problem.why_no_answer(swapped):
-                yield leaving, swapped[-1]
+            is_due = optimistic[at] > self._floor and could_rise
+            if is_due and not problem.why_no_answer(swapped) and self._accept(leaving, swapped[-1]):
+                return True
+        return False
 
-    def accept(self, swap: tuple[int, ...]) -> bool:
-        (leaving, *entering), twin = swap, self._cursor.fork()
+    def _accept(self, leaving: int, *entering: int) -> bool:
+        twin = self._cursor.fork()
         twin.remove(leaving)
         for index in entering:
             twin.push(index)

@@ -40,11 +40,11 @@ def escape(search: Search, share: float = 0.15, seed: int = 0) -> None:
     _TabuSearch(search, candidates, share * search.effort.tabu_work, seed).run()
 
 
-class _TabuSearch(LocalSearch[int, tuple[int, int, float]]):
+class _TabuSearch(LocalSearch[int]):
     """Searches among some candidates and the incumbent's own symbols.
 
-    A move is a row for the pick that leaves, a column for the symbol that enters, and its change
-    in value. Under budgets and quotas, one more row and one more column stand for no symbol.
+    A move is a row for the pick that leaves, and a column for the symbol that enters. Under budgets
+    and quotas, one more row and one more column stand for no symbol.
     """
 
     def __init__(self, search: Search, candidates: Indices, work: float, seed: int) -> None:
@@ -71,8 +71,8 @@ class _TabuSearch(LocalSearch[int, tuple[int, int, float]]):
             yield self._now
             self._now += 1
 
-    def moves(self, now: int) -> Iterator[tuple[int, int, float]]:
-        """Yield the best few moves that are not tabu, with ties broken at random."""
+    def move(self, now: int) -> bool:
+        """Make the best move that is not tabu, with ties broken at random."""
         problem, symbols = self.problem, self._symbols
         places = symbols.searchsorted(self._cursor.string)
         # Keeping the table until the next is made stops the allocator from giving up its pages.
@@ -84,15 +84,17 @@ class _TabuSearch(LocalSearch[int, tuple[int, int, float]]):
             merits[~allowed_swaps(problem, symbols[places], symbols)[:rows, :columns]] = -np.inf
         for _ in range(16):
             if (most := merits.max()) == -np.inf:
-                return
+                break
             ties = np.flatnonzero(merits >= most - problem.roundoff.least_gain)
             row, column = divmod(int(ties[self._random.integers(len(ties))]), columns)
-            yield row, column, changes[row, column]
+            if self._accept(row, column, changes[row, column]):
+                return True
             merits[row, column] = -np.inf
+        return False
 
-    def accept(self, move: tuple[int, int, float]) -> bool:
+    def _accept(self, row: int, column: int, change: float) -> bool:
         """Make any move that the propagators allow, and offer the outcome if it is a record."""
-        problem, cursor, best, (row, column, change) = self.problem, self._cursor, self.best, move
+        problem, cursor, best = self.problem, self._cursor, self.best
         string, entering = cursor.string, self._symbols[column : column + 1].tolist()
         moved = (*problem.fixed, *string[:row], *string[row + 1 :], *entering)
         if not problem.is_hereditary and any(each.objection(moved) for each in problem.propagators):

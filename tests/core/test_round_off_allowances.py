@@ -18,8 +18,10 @@ from stringbound.hooks import Hooks
 from stringbound.numerics import RoundOff
 from stringbound_constraints.budget import most_that_fit
 from stringbound_constraints.rules import best_sum
-from stringbound_solvers.bounds.sums import best_assignment, best_mix, best_sums_after
+from stringbound_solvers.bounds.order_subproblem import best_assignment
+from stringbound_solvers.bounds.set_subproblem import best_mix
 from stringbound_solvers.relaxation import CheckedRelaxation, adopt_granularity
+from stringbound_solvers.search.prefix_tree import best_sums_after
 from support import SUBMODULAR_SET, Plain, additive, proven
 
 pytestmark = pytest.mark.lowest

@@ -89,7 +89,7 @@ def make_picker(problem: Problem, catalogue: Catalogue) -> Picker:
 
 @hookimpl
 def solve_rows(rules: LinearRules, weights: Floats) -> RelaxedSolution:
-    from stringbound_solvers.bounds.sums import best_mix
+    from stringbound_solvers.bounds.set_subproblem import best_mix
 
     return best_mix(rules, [(0.0, weights)])
 

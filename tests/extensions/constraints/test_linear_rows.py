@@ -12,7 +12,8 @@ from stringbound.feasibility import feasible_set, symbols_of
 from stringbound.hooks import Hooks
 from stringbound.objectives import Linear
 from stringbound_constraints.rules import best_sum
-from stringbound_solvers.bounds.sums import best_assignment, best_mix
+from stringbound_solvers.bounds.order_subproblem import best_assignment
+from stringbound_solvers.bounds.set_subproblem import best_mix
 from support import Plain, Rule, additive
 
 pytestmark = pytest.mark.lowest

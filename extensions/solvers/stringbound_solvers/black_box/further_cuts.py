@@ -23,7 +23,7 @@ from stringbound.stages import Incumbent
 from stringbound_cluster import TermEvaluator
 from stringbound_constraints import RelaxedSolution, best_sum, exp_within, linear_rules, sums_by
 from stringbound_solvers.black_box.terms import Terms
-from stringbound_solvers.bounds.sums import best_mix
+from stringbound_solvers.bounds.set_subproblem import best_mix
 from stringbound_solvers.gains import Cursor
 from stringbound_solvers.relaxation import Cut
 from stringbound_solvers.search.local import LocalSearch, first_fit

@@ -15,7 +15,8 @@ from stringbound.numerics import Floats
 from stringbound.problem import Problem
 from stringbound.stages import Run
 from stringbound_constraints import linear_rules
-from stringbound_solvers.bounds.sums import best_assignment, best_mix
+from stringbound_solvers.bounds.order_subproblem import best_assignment
+from stringbound_solvers.bounds.set_subproblem import best_mix
 from stringbound_solvers.effort import SearchEffort, has_few_cells
 from stringbound_solvers.gains import Cursor
 from stringbound_solvers.hooks import ask_objective_ceiling, ask_position_caps

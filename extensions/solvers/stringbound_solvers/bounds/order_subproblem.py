@@ -15,7 +15,6 @@ import numpy as np
 from stringbound.clock import check_time
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound_constraints import LinearRules, RelaxedSolution, Walk, exp_within, top
-from stringbound_solvers.bounds.sums import assignment_with_duals
 from stringbound_solvers.relaxation import scaled_rows
 
 #: The most positions for an exact assignment. Past that, smoothing finds their multipliers too.
@@ -166,7 +165,7 @@ class OrderSubproblem:
         if not len(live):
             return live
         leaders = np.unique([top(column, self._rules.length + 1) for column in reduced.T])
-        chosen, duals = assignment_with_duals(reduced[np.ix_(leaders, live)])
+        chosen, duals = _assignment_with_duals(reduced[np.ix_(leaders, live)])
         self._multipliers[self._rows + live] = duals
         symbols: Indices = leaders[chosen]
         return np.asarray((symbols * self._width + live)[reduced[symbols, live] > 0])
@@ -200,3 +199,32 @@ def _softmax(values: Floats, temperature: float) -> tuple[Floats, Floats]:
     shares = exp_within((values - best) / temperature)
     totals = shares.sum(axis=0) + exp_within(-best / temperature)
     return best + temperature * np.log(totals), shares / totals
+
+
+def _assignment_with_duals(weights: Floats) -> tuple[Indices, Floats]:
+    """Return the best distinct symbol (row) for each position (column), and the positions' duals.
+
+    The weights are not negative, and there are at least as many symbols as positions.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    positions, chosen = linear_sum_assignment(weights.T, maximize=True)
+    # Bellman-Ford finds the least duals at which no symbol would rather take another position.
+    duals = np.delete(weights, chosen, axis=0).max(axis=0, initial=0.0)
+    regrets = weights[chosen] - weights[chosen, positions][:, None]
+    changed, slack = positions, 1e-15 * weights.max()
+    for _ in positions:
+        raised = (duals[changed, None] + regrets[changed]).max(axis=0)
+        changed = np.flatnonzero(raised > duals + slack)
+        duals[changed] = raised[changed]
+        if not len(changed):
+            break
+    return chosen, duals
+
+
+def best_assignment(weights: Floats) -> tuple[String, float]:
+    """Return that assignment, and an upper bound on its total weight by weak duality."""
+    chosen, duals = _assignment_with_duals(weights)
+    surplus = (weights - duals).max(axis=1, initial=0.0)
+    upper = math.fsum([*duals, *surplus[surplus > 0]])
+    return tuple(map(int, chosen)), upper + sum_error(4, upper)

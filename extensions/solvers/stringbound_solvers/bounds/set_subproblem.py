@@ -1,15 +1,28 @@
-"""The subproblem on a set, max w @ x within the rules, and its entropic smoothing.
+"""The subproblem on a set, max w @ x within the rules: smoothed, and for a mix of cuts.
 
 Smoothing turns each max(0, .) into a softplus, so that x is a logistic function of the reduced
 weights. The rows' multipliers are then found one at a time, as in Sinkhorn's scaling (1964).
+A solver only chooses multipliers. Any give a true bound, so no tolerance can make it too low.
 """
 
 import math
+import time
+from collections.abc import Sequence
 
 import numpy as np
 
-from stringbound.numerics import Floats
-from stringbound_constraints import LinearRules, RelaxedSolution, best_sum, sums_by
+from stringbound.numerics import Floats, Indices, sum_error
+from stringbound_constraints import (
+    LinearRules,
+    RelaxedSolution,
+    best_sum,
+    matroid_greedy,
+    sums_by,
+    top,
+    with_roundoff_margin,
+)
+from stringbound_solvers.highs import Columns, Solver, solver_seconds
+from stringbound_solvers.relaxation import Cut
 
 #: With more narrow rows than this, only those whose multiplier is off are visited.
 _MANY_ROWS = 32
@@ -99,3 +112,54 @@ class SetSubproblem:
 
 def logistic(values: Floats) -> Floats:
     return np.asarray(1 / (1 + np.exp(np.minimum(-values, 60.0))))
+
+
+def best_mix(rules: LinearRules, given: Sequence[Cut]) -> RelaxedSolution:
+    """Return the lowest bound from a convex combination of the cuts `c[i] + w[i] @ x`.
+
+    The mix is the dual solution of: maximise t, with t below every cut and x within the rules.
+    Column generation solves that on few symbols. It holds a `Solver` of its own, since a `Program`
+    would start each round afresh.
+    """
+    constants, weights = np.array([c for c, _ in given]), np.array([w for _, w in given])
+    cuts, rows = len(given), len(rules.capacities)
+    # Raised past the errors of mixing them, and of shares that do not add up to exactly 1.
+    constants, weights = (part + sum_error(2 * cuts, abs(part)) for part in (constants, weights))
+    weights = np.where(rules.allowed, weights, 0.0)
+    unit = max(float(weights.max()), float(np.ptp(constants))) or 1.0
+    row_units = np.where(rules.capacities > 0, rules.capacities, 1.0)
+    sides = np.r_[(constants - constants.min()) / unit, rules.capacities / row_units, rules.length]
+    master = Solver(np.full(len(sides), -np.inf), sides, presolve="off")
+    t = _by_columns(np.ones((cuts, 1)), np.arange(cuts))
+    master.add_columns(-np.ones(1), -np.inf, np.inf, t)
+
+    mix, multipliers = np.full(cuts, 1 / cuts), np.zeros(rows)
+    taken, counts, upper = np.zeros(0, np.intp), np.zeros(0), np.inf
+    deadline = time.monotonic() + solver_seconds()
+    for _ in range(60):
+        reduced = mix @ weights - rules.penalties(multipliers)
+        best = matroid_greedy(rules, reduced, None)
+        total = with_roundoff_margin(rules, float(multipliers @ rules.capacities) + best.total)
+        upper = min(upper, float(mix @ constants) + total)
+        if (len(taken) and np.isin(best.indices, taken).all()) or time.monotonic() > deadline:
+            break
+        reduced[taken], reduced[~rules.allowed] = -np.inf, -np.inf
+        new = top(reduced, rules.length + 20)
+        new = new[reduced[new] > -np.inf]
+        met = np.unique(rules.rows[rules.entries(new)])
+        amounts = rules.block(new, met) / row_units[met, None]
+        block = np.vstack([-weights[:, new] / unit, amounts, np.ones(len(new))])
+        columns = _by_columns(block, np.r_[:cuts, cuts + met, cuts + rows])
+        master.add_columns(np.zeros(len(new)), 0.0, 1.0 if rules.distinct else np.inf, columns)
+        found = master.solve_linear(deadline)
+        if found is None or not (duals := np.maximum(-found[1], 0.0))[:cuts].sum() > 0:
+            break
+        taken, counts = np.append(taken, new), found[0][1:]
+        mix, multipliers = duals[:cuts] / duals[:cuts].sum(), duals[cuts:-1] * unit / row_units
+    return RelaxedSolution(upper, taken[counts > 1e-9], counts[counts > 1e-9])
+
+
+def _by_columns(block: Floats, rows: Indices) -> Columns:
+    """Return a dense block that lies in these rows as sparse columns."""
+    columns, at = np.nonzero(block.T)
+    return columns.searchsorted(np.arange(block.shape[1])), rows[at], block[at, columns]

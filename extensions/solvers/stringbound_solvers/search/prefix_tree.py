@@ -12,10 +12,9 @@ import attrs
 import numpy as np
 
 from stringbound.hookspecs import SUBMODULAR_SET, Property
-from stringbound.numerics import Floats, Indices, Mask, String
+from stringbound.numerics import Floats, Indices, Mask, String, sum_error
 from stringbound_constraints import LinearRules, best_sum, linear_rules
 from stringbound_solvers.bounds.formulas import position_caps
-from stringbound_solvers.bounds.sums import best_sums_after
 from stringbound_solvers.gains import Cursor
 from stringbound_solvers.search.tree import Tree
 from stringbound_solvers.state import Search, WorkLimit
@@ -196,3 +195,13 @@ class PrefixTree(Tree[tuple[_Children | None, int]]):
             string, _, symbols, gains, _ = children
             words = "but only {:.6g} earlier"
             self.problem.check_gains(claim, string, symbols, gains, earlier[symbols], words)
+
+
+def best_sums_after(gains: Floats, many: int, distinct: bool) -> Floats:
+    """Return, for each of these falling gains, the best sum of `many` more from there on."""
+    if not distinct:
+        return many * gains
+    sums, after = np.append(0.0, np.cumsum(gains)), np.arange(1, len(gains) + 1)
+    # Each step of the running sum between the two ends has rounded a number as large as its total.
+    ends = np.minimum(after + many, len(gains))
+    return np.asarray(sums[ends] - sums[after] + sum_error(many + 1, sums[-1]))

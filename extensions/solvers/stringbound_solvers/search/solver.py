@@ -1,14 +1,13 @@
 """Hand what is left of a problem to its own exact solver, and check the answer."""
 
-import functools
 import math
 from typing import Any
 
 from stringbound.feasibility import FeasibleSet
-from stringbound.numerics import Indices, Mask
+from stringbound.numerics import Floats, Indices, Mask, String
 from stringbound.problem import Problem
 from stringbound_constraints import linear_rules, stacked
-from stringbound_solvers.bounds.sums import assign_among
+from stringbound_solvers.bounds.order_subproblem import best_assignment
 from stringbound_solvers.hooks import ask_solve_exactly, refute_solver
 from stringbound_solvers.state import Search
 from stringbound_solvers.task import Solution, Task
@@ -71,6 +70,11 @@ def _ask(search: Search, candidates: Mask) -> Solution | None:
 def task_for(space: FeasibleSet, candidates: Indices, **rest: Any) -> Task:
     """Return a task with the fields that follow from the rules. `rest` has the others."""
     rules = linear_rules(space)
+
+    def assign(weights: Floats) -> tuple[String, float]:
+        chosen, upper = best_assignment(weights[candidates])
+        return tuple(candidates[list(chosen)].tolist()), upper
+
     return Task(
         length=rules.length,
         fixed=space.fixed,
@@ -79,7 +83,7 @@ def task_for(space: FeasibleSet, candidates: Indices, **rest: Any) -> Task:
         entries=(rules.rows, rules.columns, rules.coefficients),
         capacities=rules.capacities,
         implied=stacked(rules.implied),
-        assign=functools.partial(assign_among, candidates),
+        assign=assign,
         **rest,
     )
 

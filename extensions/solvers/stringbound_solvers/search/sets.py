@@ -137,17 +137,17 @@ class _SwapsByBlock(_Swaps[Indices]):
             helps = helps[(block[helps, None] != string).all(axis=1)]
         if problem.is_unconstrained:
             helps = helps[top(most[helps], _PROMISING)]
-        if not len(block := block[helps]):
-            return block
-        changes = self._within_rules(string, block, changes[:, helps])
+        if not len(helps):
+            return np.arange(0)
+        changes = self._within_rules(string, block := block[helps], changes[:, helps])
         for cell in best_above(changes, least_gain, self.tries):
             at, entering = cell // len(block), int(block[cell % len(block)])
             if self.allows([*self.string[:at], *self.string[at + 1 :], entering]):
                 cursor.remove(self.string[at])
                 cursor.push(entering)
                 self.string = tuple(cursor.string)
-                return block[block != entering]
-        return block[:0]
+                return np.delete(block, block == entering)
+        return np.arange(0)
 
     def _within_rules(self, string: Indices, block: Indices, changes: Floats) -> Floats:
         """Return the changes, with minus infinity for each swap that is known to be infeasible."""

@@ -123,7 +123,8 @@ class Search:
             best, most = self._run.best, int(np.clip(self._most_work / dual.work / 8, 2, 60))
             temperatures = _TEMPERATURES * (abs(best.value) or 1.0) / max(len(best.string), 1)
             schedule = list(temperatures), most * len(temperatures), self._is_spent
-            *_, last = smoothing_phases(oracle, dual, dual.filled(start), self._value, *schedule)
+            start = dual.filled(start)
+            *_, last = smoothing_phases(oracle, dual, start, lambda: self._value, *schedule)
             start = last.point
         aim = min(self._value, self._cutoff - 0.1 * (self._root_bound - self._value))
         lowest, mean = reoptimise(oracle, dual, start, self._cutoff, aim, steps, self._is_spent)

@@ -109,7 +109,13 @@ class CoverDual:
         spent, picks = self._best.spent, len(self._best.string or ())
         temperatures = [share * spent / picks for share in shares]
         *_, last = smoothing_phases(
-            self._oracle, self.cuts, start, -spent, temperatures, steps, least_fall=_LEAST_FALL
+            self._oracle,
+            self.cuts,
+            start,
+            lambda: -spent,
+            temperatures,
+            steps,
+            least_fall=_LEAST_FALL,
         )
         return sums_by(last.solution.indices, last.solution.counts, len(self.knapsack.costs))
 

@@ -34,7 +34,7 @@ def by_smoothing(function, start, steps, aim, **settings):
         seen.append(Iterate(point, *function(point)))
         return seen[-1]
 
-    (last,) = smoothing_phases(oracle, BOX, start, aim, [1.0], steps, **settings)
+    (last,) = smoothing_phases(oracle, BOX, start, lambda: aim, [1.0], steps, **settings)
     return [*seen, last]
 
 

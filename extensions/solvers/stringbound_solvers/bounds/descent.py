@@ -101,7 +101,7 @@ def smoothing_phases(
     oracle: Callable[..., Iterate],
     box: Box,
     point: Floats,
-    aim: float,
+    aim: Callable[[], float],
     temperatures: Sequence[float],
     steps: int,
     stop: Callable[[], bool] = lambda: False,
@@ -115,7 +115,7 @@ def smoothing_phases(
     history, taken = _History(maxlen=8), 0
     for phase, temperature in enumerate(temperatures, start=1):
         smoothed, values = functools.partial(oracle, temperature=temperature), list[float]()
-        for here in _quasi_newton_steps(smoothed, box, point, aim, history):
+        for here in _quasi_newton_steps(smoothed, box, point, aim(), history):
             values.append(here.value)
             point, taken = here.point, taken + 1
             has_stalled = len(values) > 30 and values[-31] - here.value < least_fall * temperature

@@ -90,11 +90,13 @@ class LagrangianDual:
             upper = min(upper, self._other_bound)
         return upper - self.own.tolerance <= self._best.to_beat
 
+    def _aim(self) -> float:
+        return self._best.value
+
     def _by_subgradients(self) -> Iterator[RelaxedSolution]:
-        best, budget, solutions = self._best, self._budget, []
+        budget, patience, solutions = self._budget, max(self._budget // 30, 4), []
         pauses = np.linspace(budget, budget // 4, self.own.restarts, dtype=int).tolist()
-        start, patience = self.parameters, max(budget // 30, 4)
-        steps = polyak_steps(self._oracle, self.cuts, start, lambda: best.value, patience, 1.0)
+        steps = polyak_steps(self._oracle, self.cuts, self.parameters, self._aim, patience, 1.0)
         for iterate in itertools.islice(steps, budget):
             solutions.append(iterate.solution)
             if self._steps in pauses or self.is_close_enough():
@@ -110,7 +112,7 @@ class LagrangianDual:
         size = value if value > roundoff.tolerance else self._oracle(self.parameters).value
         unit = self.own.unit or max(size, roundoff.value_error, 1e-300) / self._rules.length
         schedule = [share * unit for share in _TEMPERATURES], self._budget, self.is_close_enough
-        phases = smoothing_phases(self._oracle, self.cuts, self.parameters, value, *schedule)
+        phases = smoothing_phases(self._oracle, self.cuts, self.parameters, self._aim, *schedule)
         for phase, iterate in enumerate(phases, start=1):
             if self._steps > 1 and self.is_close_enough():
                 return

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from stringbound_solvers.gains import number_if_present as number_if_present
     from stringbound_solvers.gains import work_of_gains as work_of_gains
     from stringbound_solvers.highs import Answer as Answer
+    from stringbound_solvers.highs import Outcome as Outcome
+    from stringbound_solvers.highs import Program as Program
     from stringbound_solvers.highs import solver_name as solver_name
     from stringbound_solvers.highs import solver_seconds as solver_seconds
     from stringbound_solvers.hooks import ask_objective_ceiling as ask_objective_ceiling
@@ -31,8 +33,6 @@ if TYPE_CHECKING:
     from stringbound_solvers.hooks import ask_solve_exactly as ask_solve_exactly
     from stringbound_solvers.hooks import is_solver_refuted as is_solver_refuted
     from stringbound_solvers.pickers import picker_for as picker_for
-    from stringbound_solvers.program import Outcome as Outcome
-    from stringbound_solvers.program import Program as Program
     from stringbound_solvers.relaxation import CUT_ROUNDINGS as CUT_ROUNDINGS
     from stringbound_solvers.relaxation import CheckedRelaxation as CheckedRelaxation
     from stringbound_solvers.relaxation import Derived as Derived

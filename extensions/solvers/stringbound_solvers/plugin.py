@@ -98,7 +98,7 @@ def solve_rows(rules: LinearRules, weights: Floats) -> RelaxedSolution:
 def satisfy_rows(
     space: FeasibleSet, rows: Sequence[Row], symbols: Indices, nodes: float
 ) -> tuple[String | None, str | None]:
-    from stringbound_solvers.program import satisfy_rows
+    from stringbound_solvers.highs import satisfy_rows
 
     return satisfy_rows(space, rows, symbols, nodes)
 

@@ -95,3 +95,18 @@ def test_a_solver_gets_costs_only_if_it_asks_and_its_false_floor_is_dropped():
     result = sb.run(Boastful(sets), **keywords)
     assert result.target.lower <= result.target.spent == 20
     assert any("no floor is proven" in warning for warning in result.warnings)
+
+
+def test_a_dual_that_has_stalled_leaves_its_steps_unspent(monkeypatch):
+    steps, oracle = [], knapsack.CoverDual._oracle
+
+    def counted(*arguments, **keywords):
+        steps.append(1)
+        return oracle(*arguments, **keywords)
+
+    monkeypatch.setattr(knapsack.CoverDual, "_oracle", counted)
+    monkeypatch.setattr(knapsack.Diver, "_dive", lambda *_: None)
+    problem = sb.load("facility-location", points=np.random.default_rng(4).random((100, 2)))
+    reach = sb.run(problem, target=10).target
+    assert reach.spent == reach.lower
+    assert 0 < len(steps) < 500  # It may take 1,000.

@@ -237,3 +237,22 @@ def test_long_strings_of_a_few_symbols_that_repeat_are_no_small_search():
     block = so.Detection(np.random.default_rng(0).random((4, 6)) * 0.05).repeatable()
     result = sb.run(block, 100, time_limit=30)
     assert result.bounds["exact"].reason.startswith("branch and bound on the relaxation finished")
+
+
+def test_no_solver_is_asked_once_the_cut_rules_out_every_symbol():
+    class Lifted(Loose):
+        def cut(self, parameters):
+            return 10.0, self.weights - 10
+
+    class Unasked(so.Linear):
+        def cuts(self, fixed, string, length):
+            return Lifted(np.array([1.0, 2.0]))
+
+        @sb.hookimpl
+        def solve_exactly(self, task):
+            raise AssertionError
+
+    effort = attrs.evolve(TREE, tree_patience=0)
+    result = sb.run(Unasked([1, 2]), 1, effort=effort, bounds=["relaxation", "exact"])
+    assert "rules out every symbol" in result.bounds["exact"].reason
+    assert (result.best.value, result.certificate.upper) == pytest.approx((2, 2))

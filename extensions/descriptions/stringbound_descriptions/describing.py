@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -30,7 +29,7 @@ from stringbound_descriptions.hooks import ask_describe_result, ask_symbol_noun,
 from stringbound_descriptions.provenance import Source, attach, recorded_options, versions
 from stringbound_descriptions.records import Cost, Given, InputWarning, KeyFigure, Report, Table
 from stringbound_descriptions.samples import describe_held_out
-from stringbound_descriptions.sensitivity import Sensitivity, sensitivities
+from stringbound_descriptions.sensitivity import Sensitivity, as_columns, sensitivities
 from stringbound_descriptions.wording import cause_of, in_own_words
 from stringbound_solvers import Search, increments_of
 
@@ -128,7 +127,12 @@ def _tables_of(run: Run, report: Report, string: String, costs: Floats | None) -
     if costs is not None:
         columns["cost"] = [None] * len(problem.fixed) + costs[list(string)].tolist()
     if run.effort.searches:
-        columns |= _sensitivity_columns(run, string, report.largest_loss)
+        rows = [Sensitivity()] * (len(problem.fixed) + len(string))
+        evaluations = problem.evaluator.count
+        with _until_stopped(run), problem.clock.watching():
+            rows = rows if run.stopped else sensitivities(run, string)
+        problem.evaluator.count = evaluations
+        columns |= as_columns(problem, rows, report.largest_loss)
         if report.names_of and (others := [*{*columns["replacement"]} - {None}]):
             named = dict(zip(others, report.names_of(others), strict=True))
             if any(name != str(one) for one, name in named.items()):
@@ -145,22 +149,6 @@ def _until_stopped(run: Run) -> Iterator[None]:
         run.stopped = "interrupt"
     except OutOfTime:
         pass
-
-
-def _sensitivity_columns(run: Run, string: String, largest: float) -> dict[str, list[Any]]:
-    """Return the columns of `Sensitivity`, the last only if needed. Above `largest` is blank."""
-    problem, evaluations = run.problem, run.problem.evaluator.count
-    found = [Sensitivity()] * (len(problem.fixed) + len(string))
-    with _until_stopped(run), problem.clock.watching():
-        found = found if run.stopped else sensitivities(run, string)
-    problem.evaluator.count = evaluations
-    rows = []
-    for dropped, other, replaced, is_estimate in found:
-        is_answer = replaced is not None and other is not None and replaced <= largest
-        swap = (problem.symbols.items[other or 0], replaced) if is_answer else (None, None)
-        rows.append((None if dropped is None or dropped > largest else dropped, *swap, is_estimate))
-    names = Sensitivity._fields[: None if any(row.loss_is_estimate for row in found) else -1]
-    return {name: [row[at] for row in rows] for at, name in enumerate(names)}
 
 
 def _positions(report: Report) -> tuple[tuple[float, float], ...] | None:

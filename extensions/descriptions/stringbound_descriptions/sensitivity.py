@@ -1,7 +1,8 @@
 """Sensitivity analysis: the loss if each symbol of an answer is dropped, or replaced at best."""
 
+import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,20 +32,30 @@ _LITTLE_WORK, _TRIES = 2e5, 3
 
 
 class Sensitivity(NamedTuple):
-    """One symbol's cells in the table of sites. None is unknown, or has no feasible answer."""
+    """One symbol's losses. An infinite one is unknown, or has no feasible answer."""
 
-    loss_if_dropped: float | None = None
-    replacement: int | None = None
+    if_dropped: float = math.inf
     #: It is negative where the replacement would be the better.
-    loss_if_replaced: float | None = None
+    if_replaced: float = math.inf
+    replacement: int = 0
     #: Whether the losses are estimates, or only the likeliest replacements were tried.
-    loss_is_estimate: bool = False
-
-
-class _Swap(NamedTuple):
-    change: float = -np.inf
-    entering: int = 0
     is_estimate: bool = False
+
+
+def as_columns(problem: Problem, rows: list[Sensitivity], largest: float) -> dict[str, list[Any]]:
+    """Return the columns for the table of sites. A loss from `largest` up is left blank."""
+
+    def cell(loss: float) -> float | None:
+        denoised = 0.0 if abs(loss) <= problem.roundoff.tolerance else loss
+        return denoised if loss < largest else None
+
+    symbols, estimates = problem.symbols.items, [row.is_estimate for row in rows]
+    return {
+        "loss_if_dropped": [cell(row.if_dropped) for row in rows],
+        "replacement": [symbols[r.replacement] if r.if_replaced < largest else None for r in rows],
+        "loss_if_replaced": [cell(row.if_replaced) for row in rows],
+        **({"loss_is_estimate": estimates} if any(estimates) else {}),
+    }
 
 
 def sensitivities(run: Run, string: String) -> list[Sensitivity]:
@@ -57,37 +68,31 @@ def sensitivities(run: Run, string: String) -> list[Sensitivity]:
         strings = int(work / cursor.state.work()[2])
         if len(problem.fixed) + len(string) * (problem.symbols.size - len(string) + 1) > strings:
             return _estimates(cursor, string, work)
-    fixed = [Sensitivity(loss) for loss in _losses_of_fixed(problem, string, strings)]
-    if not _has_true_gains(problem) and len(string) > strings:
+    fixed = list(map(Sensitivity, _losses_of_fixed(problem, string, strings)))
+    if not string or (not _has_true_gains(problem) and len(string) > strings):
         return fixed + [Sensitivity()] * len(string)
-    losses = _losses(cursor, string)
+    losses = [_loss(cursor, string, at) for at in range(len(string))]
     if len(string) * problem.symbols.size > _MOST_SWAPS:
         return [*fixed, *map(Sensitivity, losses)]
-    if _has_true_gains(problem) and string and cursor.has_swap_gains():
-        swaps = _all_at_once(cursor, string)
+    if _has_true_gains(problem) and cursor.has_swap_gains():
+        picks = _all_at_once(cursor, string, losses)
     else:
-        alone = run.trace.singleton_values
-        swaps = list(_one_by_one(cursor, string, losses, strings - len(string), alone))
+        many, alone = strings // len(string) - 1, run.trace.singleton_values
+        picks = list(_one_by_one(cursor, string, losses, many, alone))
     if lacks := linear_rules(problem).requirement:
-        for at, swap in enumerate(swaps):
-            if lacks((*string[:at], *string[at + 1 :], swap.entering)):
-                swaps[at] = _Swap()
-    return fixed + [_row(problem, loss, swap) for loss, swap in zip(losses, swaps, strict=True)]
-
-
-def _row(problem: Problem, loss: float, swap: _Swap) -> Sensitivity:
-    if swap.change == -np.inf:
-        return Sensitivity(loss, loss_is_estimate=swap.is_estimate)
-    return Sensitivity(loss, swap.entering, _denoised(problem, -swap.change), swap.is_estimate)
+        for at, row in enumerate(picks):
+            if lacks((*string[:at], *string[at + 1 :], row.replacement)):
+                picks[at] = Sensitivity(row.if_dropped)
+    return fixed + picks
 
 
 def _estimates(cursor: Cursor, string: String, work: float) -> list[Sensitivity]:
-    """Return the changes in a surrogate's estimate, for as many symbols as the work allows."""
+    """Return the falls in a surrogate's estimate, for as many symbols as the work allows."""
     problem, state, rows = cursor.problem, cursor.state, list[Sensitivity]()
     symbols, whole, (each, screening, _) = (*problem.fixed, *string), state.estimate(), state.work()
     tries = int(np.clip((work / len(symbols) - screening) / each - 1, 0, _TRIES))
 
-    def change(leaving: int, *entering: int) -> float:
+    def loss(leaving: int, *entering: int) -> float:
         problem.clock.check()
         twin = state.fork()
         twin.remove(leaving)
@@ -95,34 +100,30 @@ def _estimates(cursor: Cursor, string: String, work: float) -> list[Sensitivity]
             twin.push(symbol)
         # The search found nothing better, so a rise is taken for an error of the estimate.
         fall, unit = max(float(whole - twin.estimate()), 0.0), problem.roundoff.granularity
-        return -round(fall / unit) * unit if unit else -fall
+        return round(fall / unit) * unit if unit else fall
 
     for at, symbol in enumerate(symbols[: int(work / each)], start=-len(problem.fixed)):
-        swaps = [_Swap(is_estimate=True)]
+        swap = math.inf, 0
         if tries and at >= 0 and len(others := _replacements(problem, string, at).nonzero()[0]):
             likeliest = others[top(state.optimistic_swap_gains(symbol, others), tries)]
-            swaps = [_Swap(change(symbol, other), other, True) for other in likeliest.tolist()]
-        rows.append(_row(problem, -change(symbol), max(swaps)))
+            swap = min((loss(symbol, other), other) for other in likeliest.tolist())
+        rows.append(Sensitivity(loss(symbol), *swap, is_estimate=True))
     return rows + [Sensitivity()] * (len(symbols) - len(rows))
 
 
-def _denoised(problem: Problem, loss: float) -> float:
-    """Return a loss, or 0 if it is within round-off of that."""
-    return 0.0 if abs(loss) <= problem.roundoff.tolerance else loss
-
-
-def _losses_of_fixed(problem: Problem, string: String, strings: int) -> list[float | None]:
+def _losses_of_fixed(problem: Problem, string: String, strings: int) -> list[float]:
+    losses = [math.inf] * len(problem.fixed)
     if not (problem.fixed and problem.has(Property.SET_FUNCTION)):
-        return [None] * len(problem.fixed)
-    cursor, losses = Cursor(problem, string), list[float | None]()
+        return losses
+    cursor = Cursor(problem, string)
     for at, symbol in enumerate(problem.fixed):
         problem.clock.check()
-        loss = None if problem.understated else cursor.loss_of_fixed(symbol)
-        if loss is None and len(problem.fixed) <= strings:
+        if not problem.understated and (loss := cursor.loss_of_fixed(symbol)) is not None:
+            losses[at] = loss
+        elif len(problem.fixed) <= strings:
             rest = problem.symbols.at((*problem.fixed[:at], *problem.fixed[at + 1 :], *string))
             without = float(problem.evaluator.objective(rest, [()])[0])
-            loss = problem.baseline + problem.value(string) - without
-        losses.append(None if loss is None else _denoised(problem, loss))
+            losses[at] = problem.baseline + problem.value(string) - without
     return losses
 
 
@@ -131,17 +132,15 @@ def _has_true_gains(problem: Problem) -> bool:
     return has_set_state(problem) and not problem.understated
 
 
-def _losses(cursor: Cursor, string: String) -> list[float]:
-    problem, losses = cursor.problem, []
-    for at, symbol in enumerate(string):
-        problem.clock.tick("Rating the picks", at, len(string))
-        if not _has_true_gains(problem):
-            losses.append(problem.value(string) - problem.value(string[:at] + string[at + 1 :]))
-        else:
-            cursor.remove(symbol)
-            losses.append(cursor.gain(symbol))
-            cursor.push(symbol)
-    return [_denoised(problem, loss) for loss in losses]
+def _loss(cursor: Cursor, string: String, at: int) -> float:
+    problem = cursor.problem
+    problem.clock.tick("Rating the picks", at, len(string))
+    if not _has_true_gains(problem):
+        return problem.value(string) - problem.value(string[:at] + string[at + 1 :])
+    cursor.remove(string[at])
+    loss = cursor.gain(string[at])
+    cursor.push(string[at])
+    return loss
 
 
 def _replacements(problem: Problem, string: String, at: int) -> Mask:
@@ -161,13 +160,13 @@ def _replacements(problem: Problem, string: String, at: int) -> Mask:
 
 
 def _one_by_one(
-    cursor: Cursor, string: String, losses: list[float], strings: int, alone: Floats
-) -> Iterator[_Swap]:
-    """Yield each pick's best swap. Where `strings` are too few, the best `alone` are tried."""
+    cursor: Cursor, string: String, losses: list[float], many: int, alone: Floats
+) -> Iterator[Sensitivity]:
+    """Yield each pick's row. Where swaps take evaluations, the `many` best `alone` are tried."""
     problem = cursor.problem
     for at, loss in enumerate(losses):
         problem.clock.tick("Rating the picks", at, len(string))
-        others, many = _replacements(problem, string, at).nonzero()[0], strings // len(string)
+        others = _replacements(problem, string, at).nonzero()[0]
         tried, changes = others, np.zeros(0)
         if len(others) and _has_true_gains(problem):
             cursor.remove(string[at])
@@ -182,15 +181,14 @@ def _one_by_one(
             swapped = [(*string[:at], other, *string[at + 1 :]) for other in tried.tolist()]
             changes = np.array([*map(problem.value, swapped)]) - problem.value(string)
         if len(changes):
-            yield _Swap(
-                float(changes.max()), int(tried[changes.argmax()]), len(tried) < len(others)
-            )
+            best, is_partial = int(tried[changes.argmax()]), len(tried) < len(others)
+            yield Sensitivity(loss, -float(changes.max()), best, is_partial)
         else:
-            yield _Swap()
+            yield Sensitivity(loss)
 
 
-def _all_at_once(cursor: Cursor, string: String) -> list[_Swap]:
-    """Return each pick's best swap, from a gain state that rates a whole matrix of them."""
+def _all_at_once(cursor: Cursor, string: String, losses: list[float]) -> list[Sensitivity]:
+    """Return each pick's row, from a gain state that rates a whole matrix of swaps."""
     problem, picks = cursor.problem, np.array(string, np.intp)
     best, entering = np.full(len(picks), -np.inf), np.zeros(len(picks), np.intp)
     allowed = problem.rules.allowed.copy()
@@ -211,5 +209,5 @@ def _all_at_once(cursor: Cursor, string: String) -> list[_Swap]:
         best[better] = changes.max(axis=1)[better]
         entering[better] = block[changes.argmax(axis=1)[better]]
     is_partial = len(symbols) < int(allowed.sum())
-    pairs = zip(best.tolist(), entering.tolist(), strict=True)
-    return [_Swap(change, symbol, is_partial) for change, symbol in pairs]
+    rows = zip(losses, (-best).tolist(), entering.tolist(), strict=True)
+    return [Sensitivity(*row, is_partial) for row in rows]

@@ -12,11 +12,10 @@ if TYPE_CHECKING:
     from stringbound_descriptions.figures import Measure as Measure
     from stringbound_descriptions.figures import Standing as Standing
     from stringbound_descriptions.figures import figures_of as figures_of
-    from stringbound_descriptions.figures import given_figure as given_figure
+    from stringbound_descriptions.figures import given_as_answer as given_as_answer
     from stringbound_descriptions.figures import measure_of as measure_of
     from stringbound_descriptions.figures import spending_of as spending_of
     from stringbound_descriptions.figures import standing_of as standing_of
-    from stringbound_descriptions.figures import with_figures as with_figures
     from stringbound_descriptions.figures import with_unit as with_unit
     from stringbound_descriptions.hooks import ask_construction as ask_construction
     from stringbound_descriptions.hooks import ask_describe_result as ask_describe_result
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
     from stringbound_descriptions.records import Reading as Reading
     from stringbound_descriptions.records import Report as Report
     from stringbound_descriptions.records import Table as Table
-    from stringbound_descriptions.records import first_cells as first_cells
     from stringbound_descriptions.records import raw_column as raw_column
     from stringbound_descriptions.records import typed_columns as typed_columns
     from stringbound_descriptions.wording import cause_of as cause_of

@@ -16,25 +16,20 @@ from stringbound_descriptions.records import Cost
 
 _CURVATURE = "the greedy curvature bound of Li, Van Over, Chong and Pezeshki"
 _ONLINE = "the online bound of Nemhauser, Wolsey and Fisher"
-_GUARANTEE = "the greedy guarantee of Nemhauser, Wolsey and Fisher"
-_THEOREMS = {
-    "beta0": _GUARANTEE,
-    "nemhauser": _GUARANTEE,
-    "fisher": "the matroid guarantee of Fisher, Nemhauser and Wolsey",
-    "total_curvature": "the curvature guarantee of Conforti and Cornuéjols",
-    "beta1": _CURVATURE,
-    "beta2": _CURVATURE,
-    "stepwise": _CURVATURE,
-    "singletons": "subadditivity, by which no string is worth more than its symbols are alone",
-    "online": _ONLINE,
-    "prefix_mix": _ONLINE,
-    "extended_greedy": _ONLINE,
-    "cut_mix": _ONLINE,
-    "term_mix": f"{_ONLINE}, for each term",
-    "ceiling": "no string is worth more than the objective's ceiling",
-    "assignment": "duality for the assignment of symbols to positions",
-    "relaxation": "weak duality, for a linear function that lies above the objective",
+#: Each theorem, with the bounds that apply it.
+_BOUNDS = {
+    "the greedy guarantee of Nemhauser, Wolsey and Fisher": ["beta0", "nemhauser"],
+    "the matroid guarantee of Fisher, Nemhauser and Wolsey": ["fisher"],
+    "the curvature guarantee of Conforti and Cornuéjols": ["total_curvature"],
+    _CURVATURE: ["beta1", "beta2", "stepwise"],
+    "subadditivity, by which no string is worth more than its symbols are alone": ["singletons"],
+    _ONLINE: ["online", "prefix_mix", "extended_greedy", "cut_mix"],
+    f"{_ONLINE}, for each term": ["term_mix"],
+    "no string is worth more than the objective's ceiling": ["ceiling"],
+    "duality for the assignment of symbols to positions": ["assignment"],
+    "weak duality, for a linear function that lies above the objective": ["relaxation"],
 }
+_THEOREMS = {bound: theorem for theorem, bounds in _BOUNDS.items() for bound in bounds}
 _BOUNDING_HOOKS = ("objective_ceiling", "position_caps", "relaxation", "solve_exactly")
 
 

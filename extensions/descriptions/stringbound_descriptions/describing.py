@@ -8,26 +8,25 @@ import attrs
 import numpy as np
 
 from stringbound.errors import OutOfTime, PluginError
-from stringbound.greedy import GreedyTrace
 from stringbound.hooks import Hooks
 from stringbound.kit.text import count, number, number_up
 from stringbound.ledger import ratio_of
 from stringbound.numerics import Floats, String
-from stringbound.result import Best, Result
+from stringbound.result import Result
 from stringbound.stages import Incumbent, Run
 from stringbound.summary import CLOSED, Draft
 from stringbound_cluster import input_hashes
-from stringbound_constraints import LinearRules, linear_rules, sums_by
+from stringbound_constraints import linear_rules, sums_by
 from stringbound_descriptions.certificates import (
     cost_claim,
     describe_costs,
     premises,
     why_no_certificate,
 )
-from stringbound_descriptions.figures import KEY_FIGURES, figures_table
+from stringbound_descriptions.figures import KEY_FIGURES, checked, figures_table, given_as_answer
 from stringbound_descriptions.hooks import ask_describe_result, ask_symbol_noun, ask_why_no_answer
 from stringbound_descriptions.provenance import Source, attach, recorded_options, versions
-from stringbound_descriptions.records import Cost, Given, InputWarning, KeyFigure, Report, Table
+from stringbound_descriptions.records import Cost, Given, InputWarning, Report, Table
 from stringbound_descriptions.samples import describe_held_out
 from stringbound_descriptions.sensitivity import Sensitivity, as_columns, sensitivities
 from stringbound_descriptions.wording import cause_of, in_own_words
@@ -67,20 +66,20 @@ def add_own_words(run: Run, draft: Draft) -> None:
         refusal.stopped = run.stopped
         raise refusal
     attach(result, Source(hooks.problem if hooks.has("draw_result") else None, result.warnings))
-    report, costs = report_on(problem.hooks, result), _symbol_costs(run)
+    report = report_on(hooks, result)
     draft.answer = report.answer
     ours = (in_own_words(note, result.noun) for note in result.notes)
     draft.result = with_notes(attrs.evolve(draft.result, notes=()), [*report.notes, *ours])
-    given, yours = _described_given(run, result, costs) if result.given else (None, ())
-    tables = _tables_of(run, report, run.best.string, costs)
-    if report.figures:
-        tables[KEY_FIGURES] = figures_table(result, report.figures, yours)
+    given, yours = _described_given(run, result) if result.given else (None, {})
+    tables = _tables_of(run, report, run.best.string)
+    if figures := [attrs.evolve(one, given=yours.get(one.label)) for one in report.figures]:
+        tables[KEY_FIGURES] = figures_table([checked(one, result) for one in figures])
     draft.update(
         given=given,
-        read=tuple(report.read),
+        read=report.read,
         unit=report.unit,
-        phases=None if report.phases is None else tuple(report.phases),
-        positions=_positions(report),
+        phases=report.phases,
+        positions=report.positions,
         crs=report.crs,
         tables=tables,
     )
@@ -115,7 +114,7 @@ def report_on(hooks: Hooks, result: Result) -> Report:
     return ask_describe_result(hooks, result) or plain
 
 
-def _tables_of(run: Run, report: Report, string: String, costs: Floats | None) -> dict[str, Table]:
+def _tables_of(run: Run, report: Report, string: String) -> dict[str, Table]:
     """Return the report's tables, with costs and sensitivities added to that of the sites."""
     originals = {**report.original_ids, "replacement": report.original_ids.get("id", {})}
     tables = {name: Table(columns, originals) for name, columns in report.tables.items()}
@@ -124,7 +123,7 @@ def _tables_of(run: Run, report: Report, string: String, costs: Floats | None) -
     problem, columns = run.problem, dict(report.sites)
     if {len(Table(columns)[name]) for name in columns} - {len(problem.fixed) + len(string)}:
         raise PluginError(f"{problem.name}: the sites need a row for each fixed symbol and pick.")
-    if costs is not None:
+    if (costs := _symbol_costs(run)) is not None:
         columns["cost"] = [None] * len(problem.fixed) + costs[list(string)].tolist()
     if run.effort.searches:
         rows = [Sensitivity()] * (len(problem.fixed) + len(string))
@@ -151,30 +150,19 @@ def _until_stopped(run: Run) -> Iterator[None]:
         pass
 
 
-def _positions(report: Report) -> tuple[tuple[float, float], ...] | None:
-    return None if report.positions is None else tuple((x, y) for x, y in report.positions)
-
-
-def _described_given(
-    run: Run, result: Result, costs: Floats | None
-) -> tuple[Given, Sequence[KeyFigure]]:
+def _described_given(run: Run, result: Result) -> tuple[Given, dict[str, float]]:
     """Return the solution of `certify`, described as if it were the answer, and its figures."""
-    problem, given, string = run.problem, result.given, run.given
-    assert given is not None and string is not None
-    increments = _increments(run, string)
-    best = Best(string=given.string, value=given.value, method="given", increments=increments)
-    cost = result.cost and attrs.evolve(result.cost, best=result.cost.given or 0.0)
-    closed = None
+    problem, string, closed = run.problem, run.given, None
+    assert result.given is not None and string is not None
+    given = attrs.evolve(result.given, increments=_increments(run, string))
     if result.closed is not None:
         closed = problem.symbols.at(linear_rules(problem).closed_by(string))
-    report = report_on(problem.hooks, attrs.evolve(result, best=best, cost=cost, closed=closed))
-    return attrs.evolve(
-        given,
-        answer=report.answer,
-        increments=increments,
-        positions=_positions(report),
-        sites=_tables_of(run, report, string, costs).get("sites") if report.sites else None,
-    ), report.figures
+    yours = given_as_answer(attrs.evolve(result, given=given))
+    report = report_on(problem.hooks, attrs.evolve(yours, closed=closed, tables={}))
+    sites = _tables_of(run, report, string).get("sites") if report.sites else None
+    positions = None if report.positions is None else tuple((x, y) for x, y in report.positions)
+    given = attrs.evolve(given, answer=report.answer, positions=positions, sites=sites)
+    return given, {one.label: one.plan for one in report.figures}
 
 
 def _increments(run: Run, string: String) -> tuple[float, ...]:
@@ -191,15 +179,15 @@ def _increments(run: Run, string: String) -> tuple[float, ...]:
 
 def notes_on(run: Run, upper: float, cost: Cost | None) -> Iterator[str]:
     """Yield the notes on a run whose lowest proven upper bound is `upper`."""
-    yield from run.problem.symbols.notes
-    yield from _spending(linear_rules(run.original), run.best.string)
+    problem, rules = run.problem, linear_rules(run.original)
+    yield from problem.symbols.notes
+    for row in rules.is_budget.nonzero()[0].tolist():
+        spent = number(rules.usage(run.best.string)[row], 8)
+        yield f"The picks spend {spent} of {rules.names[row]}."
     yield from _lost_digits(run.best, upper, cost)
-    yield from _stop(run.trace, run.stopped, upper)
-    if run.original is run.problem and len(run.best.string) <= len(run.trace.string):
-        yield from _length(run.trace, run.best.string)
-    yield from _enough(run)
+    yield from _where_it_ended(run, upper)
     yield from _more_evaluations(run, upper)
-    if run.problem.understated and run.problem.vectorised and len(run.best.string) > 1:
+    if problem.understated and problem.vectorised and len(run.best.string) > 1:
         yield "Each pick's gain is an estimate, but their total is not."
 
 
@@ -216,12 +204,25 @@ def _lost_digits(best: Incumbent, upper: float, cost: Cost | None) -> Iterator[s
         )
 
 
-def _enough(run: Run) -> Iterator[str]:
-    """Say so if the last picks have no marginal gain."""
-    best = run.best
-    gains = run.trace.increments if best.string == run.trace.string else best.increments
+def _where_it_ended(run: Run, upper: float) -> Iterator[str]:
+    """Say why the answer has no more picks, and whether it needs all that it has."""
+    trace, best, rules = run.trace, run.best, linear_rules(run.problem)
+    steps = f"{len(trace.string):,} of {count(trace.horizon, 'step')}"
+    if run.stopped:
+        during = "the search" if trace.complete else f"greedy after {steps}"
+        limit = " and the proven limit" if upper < np.inf else ""
+        yield f"{cause_of(run.stopped)} stopped {during}. This is the best string{limit} so far."
+    if run.original is run.problem and len(best.string) <= len(trace.string):
+        if rules.distinct and 0 < len(best.string) == rules.allowed.sum():
+            yield "There is room for every symbol that is allowed, so all were taken."
+        if trace.complete and len(trace.string) < trace.horizon:
+            why = "no further symbol is feasible"
+            if len(trace.steps) > len(trace.string):
+                why = "every further symbol would lower the value"
+            yield f"Greedy stopped early, after {steps}: {why}."
+    gains = trace.increments if best.string == trace.string else best.increments
     enough = len(np.trim_zeros(np.array(gains), "b"))
-    if 0 < enough < len(gains) and linear_rules(run.problem).minimums is None:
+    if 0 < enough < len(gains) and rules.minimums is None:
         first = "pick is" if enough == 1 else f"{enough:,} picks are"
         yield f"The first {first} enough: the rest add nothing."
 
@@ -241,30 +242,3 @@ def _more_evaluations(run: Run, upper: float) -> Iterator[str]:
         wanted = max(passes * size, 5 * (allowance or 0), 20_000)
         rounded = round(wanted, 1 - len(str(wanted)))
         yield f"If the objective is quick, try --evaluations {rounded} for more search and proof."
-
-
-def _spending(rules: LinearRules, string: String) -> Iterator[str]:
-    for row in rules.is_budget.nonzero()[0].tolist():
-        yield f"The picks spend {number(rules.usage(string)[row], 8)} of {rules.names[row]}."
-
-
-def _steps(trace: GreedyTrace) -> str:
-    return f"{len(trace.string):,} of {count(trace.horizon, 'step')}"
-
-
-def _stop(trace: GreedyTrace, stopped: str | None, upper: float) -> Iterator[str]:
-    if stopped:
-        during = "the search" if trace.complete else f"greedy after {_steps(trace)}"
-        limit = " and the proven limit" if upper < np.inf else ""
-        yield f"{cause_of(stopped)} stopped {during}. This is the best string{limit} so far."
-
-
-def _length(trace: GreedyTrace, best: String) -> Iterator[str]:
-    rules = linear_rules(trace.problem)
-    if rules.distinct and 0 < len(best) == rules.allowed.sum():
-        yield "There is room for every symbol that is allowed, so all were taken."
-    if trace.complete and len(trace.string) < trace.horizon:
-        why = "no further symbol is feasible"
-        if len(trace.steps) > len(trace.string):
-            why = "every further symbol would lower the value"
-        yield f"Greedy stopped early, after {_steps(trace)}: {why}."

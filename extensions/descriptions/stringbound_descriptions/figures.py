@@ -8,15 +8,17 @@ import attrs
 import numpy as np
 
 from stringbound.kit.text import number, number_down, number_up, percent
-from stringbound.result import Result
+from stringbound.result import Best, Result
 from stringbound.summary import optimality_caveat
-from stringbound_descriptions.records import KeyFigure, Table
+from stringbound_descriptions.records import KeyFigure, Table, raw_column
 
 #: The name of the table in which a result keeps them.
 KEY_FIGURES = "key_figures"
 
 
-def with_unit(amount: float, unit: str | None, write: Callable[[float], str] = number) -> str:
+def with_unit(amount: Any, unit: str | None, write: Callable[[float], str] = number) -> str:
+    if amount is None:  # A table holds what is not finite so.
+        return "none"
     if unit != "%":
         return f"{write(amount)} {unit or ''}".rstrip()
     return percent(amount / 100 + 1e-14) if write is number else f"{write(amount)}%"
@@ -46,6 +48,9 @@ class Standing(NamedTuple):
     measure: Measure
     figure: float
     bound: float | None
+    #: The figures of greedy's string, and of any solution that the user gave.
+    greedy: float = math.nan
+    given: float | None = None
 
     @property
     def gap(self) -> float:
@@ -92,10 +97,11 @@ def measure_of(result: Result) -> Measure:
 
 def standing_of(result: Result) -> Standing:
     """Return the best answer's cost, or its value where the problem has no cost, with its bound."""
-    if result.cost:
-        return Standing(measure_of(result), result.cost.best, result.cost.lower)
+    if cost := result.cost:
+        return Standing(measure_of(result), cost.best, cost.lower, cost.greedy, cost.given)
     upper = result.certificate.upper if result.certificate else None
-    return Standing(measure_of(result), result.best.value, upper)
+    given = result.given.value if result.given else None
+    return Standing(measure_of(result), result.best.value, upper, result.greedy.value, given)
 
 
 def spending_of(result: Result) -> Standing:
@@ -110,63 +116,68 @@ def spending_of(result: Result) -> Standing:
     return Standing(measure, target.spent, target.spent if is_least else lower)
 
 
-def given_figure(result: Result) -> float | None:
-    """Return the cost, or else the value, of any solution that the user gave."""
-    if result.given is None:
-        return None
-    return result.cost.given if result.cost else result.given.value
-
-
 def figures_of(result: Result) -> list[KeyFigure]:
     """Return the problem's key figures, and the objective itself if none of them stands for it."""
-    figures, measure, cost = _stored(result), measure_of(result), result.cost
+    figures, (measure, ours, _, _, given), cost = _stored(result), standing_of(result), result.cost
     if not any(one.scale for one in figures):
-        figures.insert(
-            0, KeyFigure(label=measure.label, plan=standing_of(result).figure, scale=1.0)
-        )
-    if (given := given_figure(result)) is not None:
+        figures.insert(0, KeyFigure(label=measure.label, plan=ours, scale=1.0))
+    if given is not None:
         figures = [attrs.evolve(f, given=measure.of(given)) if f.scale else f for f in figures]
-    if fresh := result.held_out:
+    # What the fixed symbols are worth on fresh samples is not recorded.
+    if (fresh := result.held_out) and not measure.start:
         plan = measure.of(fresh.best if fresh.cost is None or not cost else fresh.cost)
         given = None if cost or fresh.given is None else measure.of(fresh.given)
         label = f"{measure.label} on fresh samples"
-        if not measure.start:  # What the fixed symbols are worth on those is not recorded.
-            figures.append(KeyFigure(label=label, unit=measure.unit, plan=plan, given=given))
+        figures.append(KeyFigure(label=label, unit=measure.unit, plan=plan, given=given))
     return figures
 
 
 def _stored(result: Result) -> list[KeyFigure]:
-    table = result.tables.get(KEY_FIGURES) or Table({})
+    if (table := result.tables.get(KEY_FIGURES)) is None:
+        return [checked(one, result) for one in _of_assignments(result)]
     names = [name for name in attrs.fields_dict(KeyFigure) if name in table]
     rows = zip(*(table[name] for name in names), strict=True)
     return [KeyFigure(**dict(zip(names, row, strict=True))) for row in rows]
 
 
-def with_figures(result: Result) -> Result:
-    """Return a result of siting from before 0.3.0 with the figures that its assignments give."""
+def _of_assignments(result: Result) -> list[KeyFigure]:
+    """Return the figure of a result of siting from before 0.3.0, which has none of its own."""
     clients = result.tables.get("assignments") or Table({})
-    is_siting = result.problem in ("facility-location", "max-coverage")
-    if KEY_FIGURES in result.tables or not is_siting or "weight" not in clients:
-        return result
-    weights, name = np.array(clients["weight"], float), "distance" if result.cost else "covered"
-    if name not in clients or not (total := float(weights.sum())):
-        return result
-    mean = float(weights @ np.nan_to_num(np.array(clients[name], float))) / total
-    figure = KeyFigure(label="share covered", unit="%", plan=100 * mean, scale=total / 100)
-    if result.cost:
-        label = "mean time" if result.unit in ("s", "min", "h") else "mean distance"
-        figure = KeyFigure(label=label, unit=result.unit, plan=mean, scale=total)
-    table = figures_table(result, [figure], ())
-    return attrs.evolve(result, tables={**result.tables, KEY_FIGURES: table})
+    name = "distance" if result.cost else "covered"
+    if result.problem not in ("facility-location", "max-coverage") or {name, "weight"} - {*clients}:
+        return []
+    weights, amounts = (np.array(raw_column(clients, one), float) for one in ("weight", name))
+    if not (total := float(weights.sum())):
+        return []
+    mean = float(weights @ np.nan_to_num(amounts, posinf=0)) / total
+    if not result.cost:
+        return [KeyFigure(label="share covered", unit="%", plan=100 * mean, scale=total / 100)]
+    label = "mean time" if result.unit in ("s", "min", "h") else "mean distance"
+    return [KeyFigure(label=label, unit=result.unit, plan=mean, scale=total)]
 
 
-def figures_table(result: Result, ours: Sequence[KeyFigure], given: Sequence[KeyFigure]) -> Table:
-    """Return the table. A figure keeps its scale only if it is the objective, and so is proven."""
-    whole, yours = standing_of(result).figure, {one.label: one.plan for one in given}
-    whole += 0.0 if result.cost else result.baseline
-    rows = []
-    for one in ours:
-        agrees = one.scale and math.isclose(one.scale * one.plan, whole, rel_tol=1e-6)
-        scale = one.scale if agrees else None
-        rows.append(attrs.asdict(attrs.evolve(one, given=yours.get(one.label), scale=scale)))
-    return Table({name: [row[name] for row in rows] for name in rows[0]})
+def checked(figure: KeyFigure, result: Result) -> KeyFigure:
+    """Return a figure, which keeps its scale only if it is the objective, and so is proven."""
+    whole = result.cost.best if result.cost else result.baseline + result.best.value
+    agrees = figure.scale and math.isclose(figure.scale * figure.plan, whole, rel_tol=1e-6)
+    return figure if agrees else attrs.evolve(figure, scale=None)
+
+
+def figures_table(figures: Sequence[KeyFigure]) -> Table:
+    names = attrs.fields_dict(KeyFigure)
+    return Table({name: [getattr(one, name) for one in figures] for name in names})
+
+
+def given_as_answer(result: Result) -> Result:
+    """Return the result of `certify`, with the user's own solution in the place of ours."""
+    given = result.given
+    assert given is not None
+    gains, sites = given.increments or (), {"sites": given.sites} if given.sites else {}
+    return attrs.evolve(
+        result,
+        best=Best(string=given.string, value=given.value, method="given", increments=gains),
+        cost=result.cost and attrs.evolve(result.cost, best=result.cost.given or 0.0),
+        phases=None,
+        positions=given.positions,
+        tables={**sites, KEY_FIGURES: figures_table(_stored(result))},
+    )

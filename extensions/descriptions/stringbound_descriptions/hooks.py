@@ -6,7 +6,7 @@ import attrs
 
 from stringbound.errors import NoAnswerError, StringboundError
 from stringbound.feasibility import Symbols
-from stringbound.hooks import UNDERSTATED, Expected, Hooks, instance_of, list_of
+from stringbound.hooks import UNDERSTATED, Expected, Hooks, instance_of
 from stringbound.result import Best, Greedy, Result
 from stringbound_descriptions.records import KeyFigure, Phase, Reading, Report
 
@@ -61,12 +61,12 @@ def _report(given: Any) -> Report:
     return attrs.evolve(
         report,
         notes=[note if isinstance(note, str) else str(note) for note in notes],
-        read=list_of(instance_of(Reading))(report.read),
-        figures=list_of(instance_of(KeyFigure))(report.figures),
-        phases=None if report.phases is None else list_of(instance_of(Phase))(report.phases),
+        read=tuple(map(instance_of(Reading), report.read)),
+        figures=tuple(map(instance_of(KeyFigure), report.figures)),
+        phases=None if report.phases is None else tuple(map(instance_of(Phase), report.phases)),
         tables={name: dict(columns) for name, columns in dict(report.tables).items()},
         sites=None if report.sites is None else dict(report.sites),
-        positions=None if places is None else [(float(x), float(y)) for x, y, *_ in places],
+        positions=None if places is None else tuple((float(x), float(y)) for x, y, *_ in places),
     )
 
 

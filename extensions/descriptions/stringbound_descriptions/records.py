@@ -68,10 +68,13 @@ class _Ids(list[Any]):
         super().__init__(ids)
         self._originals = originals or {}
 
+    def as_given(self) -> list[Any]:
+        return [self._originals.get(one, one) if isinstance(one, str) else one for one in self]
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         import numpy as np
 
-        ids = _as_given(self, self._originals)
+        ids = self.as_given()
         are_whole = all(type(one) is int and abs(one) < 2**63 for one in ids)
         array = np.fromiter(ids, np.int64 if are_whole else object)
         return array if dtype is None else array.astype(dtype)
@@ -79,29 +82,15 @@ class _Ids(list[Any]):
 
 def typed_columns(table: Table) -> dict[str, list[Any]]:
     """Return the columns, with ids in the types that the user's data had."""
-    columns = dict(table)
-    for name in columns.keys() & table._originals.keys():
-        columns[name] = _as_given(columns[name], table._originals[name])
-    return columns
-
-
-def _as_given(ids: list[Any], originals: Mapping[Any, Any]) -> list[Any]:
-    return [originals.get(one, one) if isinstance(one, str) else one for one in ids]
+    return {name: one.as_given() if isinstance(one, _Ids) else one for name, one in table.items()}
 
 
 def raw_column(table: Table, name: str) -> Any:
-    """Return a column as it is held: an array, if it was given as one, and otherwise a list."""
+    """Return a column as a sequence or an array, without converting each cell as `plain` does."""
     cells = table._columns[name]
-    return cells if hasattr(cells, "dtype") else table[name]
-
-
-def first_cells(table: Table, name: str, most: int) -> tuple[list[Any], int]:
-    """Return the first cells of a column and how many it has, without converting the rest."""
-    cells = table._columns[name]
-    if not isinstance(cells, list | tuple | range):
-        is_array = type(cells).__name__ == "ndarray"
-        cells = cells if is_array else cells.tolist() if hasattr(cells, "tolist") else table[name]
-    return plain(cells[:most]), len(cells)
+    if isinstance(cells, list | tuple | range) or type(cells).__name__ == "ndarray":
+        return cells
+    return cells.tolist() if hasattr(cells, "tolist") else table[name]
 
 
 @attrs.frozen(kw_only=True)

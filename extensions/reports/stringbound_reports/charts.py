@@ -9,12 +9,12 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.hooks import Hooks
 from stringbound.result import Result
-from stringbound_descriptions import ask_draw_result, problem_of
+from stringbound_descriptions import ask_draw_result, problem_of, shown
 from stringbound_questions import Sweep
 from stringbound_reports import series
 from stringbound_reports.drawing import ACCENT, MUTED, PALETTE, literal
 from stringbound_reports.maps import Sketch
-from stringbound_reports.words import Outcome, shown
+from stringbound_reports.words import Outcome
 
 __all__ = ["draw_gains", "draw_sweep"]
 

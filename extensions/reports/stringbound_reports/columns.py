@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 import attrs
 
 from stringbound.result import Result, plain
-from stringbound_descriptions import typed_columns
+from stringbound_descriptions import given_as_answer, typed_columns
 from stringbound_files import geo
 from stringbound_questions import Sweep
-from stringbound_reports import words
+from stringbound_reports.grids import step_columns
 from stringbound_reports.sweeps import baselines_differ
-from stringbound_reports.words import Outcome, given_as_answer, sites_of
+from stringbound_reports.words import Outcome, sites_of
 
 Columns: TypeAlias = dict[str, list[Any]]
 
@@ -74,11 +74,6 @@ def _scalar(symbol: Any) -> Any:
     return symbol if isinstance(symbol, str | int | float) else str(symbol)
 
 
-def _steps(result: Result) -> Columns:
-    columns = {"order": list(range(1, len(result.best.steps()) + 1)), **words.gain_columns(result)}
-    return columns | {"phase": words.phase_numbers(result)} if result.phases else columns
-
-
 def _ids(result: Result) -> Columns:
     """Return a column of the picks, or one for each of their parts."""
     picks = result.best.string
@@ -95,8 +90,8 @@ def pick_columns(result: Result) -> Columns:
         points = result.best.string if result.best.string == result.positions else result.positions
         places = {name: [point[at] for point in points] for at, name in enumerate(names)}
     if result.best.string and result.best.string == result.positions:
-        return places | _steps(result)
-    return ids | _steps(result) | places | _names(result)
+        return places | step_columns(result)
+    return ids | step_columns(result) | places | _names(result)
 
 
 def _names(result: Result) -> Columns:
@@ -106,7 +101,7 @@ def _names(result: Result) -> Columns:
 
 def pick_features(result: Result) -> dict[str, Any]:
     """Return the picks as GeoJSON."""
-    properties = _ids(result) | _steps(result) | _names(result)
+    properties = _ids(result) | step_columns(result) | _names(result)
     return geo.point_collection(result.positions or (), result.crs, properties)
 
 

@@ -11,18 +11,17 @@ from typing import Any
 
 from stringbound.errors import StringboundError, suggestion
 from stringbound.result import Result
-from stringbound_reports import charts, drawing, sweeps, words
+from stringbound_reports import charts, drawing, grids, sweeps, words
 from stringbound_reports.columns import tables_of
-from stringbound_reports.outline import outline_of
 from stringbound_reports.words import Outcome
 
 _MOST_ROWS = 20
 
 
 def as_html(record: Outcome) -> str:
-    said = outline_of(record)
+    said = words.Outline(record)
     if isinstance(record, Result):
-        grid = words.picks_grid(record, with_fixed=not record.best.string)
+        grid = grids.picks_grid(record, with_fixed=not record.best.string)
     else:
         grid = sweeps.runs_grid(record)
     lead = " ".join(said.lead)

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from stringbound.errors import StringboundError
 from stringbound.result import Result
+from stringbound_descriptions import given_as_answer
 from stringbound_reports import drawing, output
 from stringbound_reports.columns import pick_columns, pick_features, sweep_columns
 from stringbound_reports.output import same_file
-from stringbound_reports.words import Outcome, given_as_answer, results_of, with_key_figures
+from stringbound_reports.words import Outcome, results_of
 
 #: The version of the manifest of companions.
 FORMAT = 1
@@ -38,16 +39,16 @@ def write(
         from stringbound_reports import charts
 
         with drawing.figure() as figure:
-            charts.draw(figure, with_key_figures(record))
+            charts.draw(figure, record)
             drawing.save(figure, path)
     elif export_format(path, of_sweep=not isinstance(record, Result)) == ".html":
         from stringbound_reports.report import render
 
-        output.write_text(path, render(with_key_figures(record), title))
+        output.write_text(path, render(record, title))
     elif suffix == ".xlsx":
         from stringbound_reports.workbook import write_workbook
 
-        write_workbook(with_key_figures(record), path, title)
+        write_workbook(record, path, title)
     elif suffix == ".json":
         output.write_text(path, record.to_json() + "\n")
     elif not isinstance(record, Result):

@@ -19,14 +19,12 @@ from stringbound.result import Result, Status
 from stringbound_descriptions import (
     Measure,
     Table,
-    first_cells,
-    given_figure,
     raw_column,
     spending_of,
     standing_of,
 )
 from stringbound_questions import Sweep, described
-from stringbound_reports import sweeps, units, words
+from stringbound_reports import grids, sweeps, words
 
 _JOINED = "The lines only join the runs. Nothing is proven for a setting between them."
 _HOLLOW = "A filled dot is proven. A hollow dot is not, and guarantees nothing."
@@ -77,9 +75,9 @@ def gap_of(result: Result) -> Gap | None:
 
 
 def _other_bars(result: Result, measure: Measure) -> Iterator[Bar]:
-    if (yours := given_figure(result)) is not None:
+    *_, alone, yours = standing_of(result)
+    if yours is not None:
         yield Bar("yours", "Your plan", measure.of(yours), measure.text(yours))
-    alone = result.cost.greedy if result.cost else result.greedy.value
     if result.target:
         text = measure.text(result.target.value, lambda value: number(value, 8))
         yield Bar("target", "Target", measure.of(result.target.value), text)
@@ -88,7 +86,7 @@ def _other_bars(result: Result, measure: Measure) -> Iterator[Bar]:
 
 
 def _heading(measure: Measure) -> str:
-    return units.headed(words.capitalised(measure.label), measure.unit)
+    return grids.headed(words.capitalised(measure.label), measure.unit)
 
 
 def _our_name(result: Result) -> str:
@@ -196,14 +194,14 @@ def reach(result: Result) -> Chart | None:
         curves[plan] = distances[order], np.append(0, 100 * weights[order].cumsum() / weights.sum())
     if not (furthest := max(distances.max(initial=0) for distances, _ in curves.values())):
         return None
-    noun = "time" if result.unit in units.TIMES else "distance"
-    x = _axis(units.headed(noun.capitalize(), result.unit), [0, furthest], padded=True)
+    noun = "time" if result.unit in grids.TIMES else "distance"
+    x = _axis(grids.headed(noun.capitalize(), result.unit), [0, furthest], padded=True)
     places = np.linspace(0, furthest, _MOST_POINTS // 2)
     lines = [
         Line(*names[plan], places, shares[distances.searchsorted(places, "right")])
         for plan, (distances, shares) in curves.items()
     ]
-    demand = f"Share of the {units.unit_of('weight', result) or 'demand'} (%)"
+    demand = f"Share of the {grids.unit_of('weight', result) or 'demand'} (%)"
     caption = "The higher a line, the more are near a site."
     if min(shares[-1] for _, shares in curves.values()) < 99.95:
         caption += " It ends below 100% where some are out of reach."
@@ -213,7 +211,7 @@ def reach(result: Result) -> Chart | None:
 
 
 def _has_numbers(table: Table, name: str) -> bool:
-    return all(isinstance(one, Real | None) for one in first_cells(table, name, _MOST_POINTS)[0])
+    return all(isinstance(one, Real | None) for one in raw_column(table, name)[:_MOST_POINTS])
 
 
 def growth(result: Result) -> Chart | None:
@@ -238,7 +236,7 @@ def growth(result: Result) -> Chart | None:
         return Line(kind, name, np.arange(len(gains)) + 1, measure.of(totals))
 
     lines = [line("ours", _our_name(result), result.best.increments, standing.figure)]
-    if result.given and result.given.increments and (yours := given_figure(result)) is not None:
+    if result.given and result.given.increments and (yours := standing.given) is not None:
         lines.insert(0, line("yours", "Your plan", result.given.increments, yours))
     steps = np.concatenate([np.ravel(line.x) for line in lines])
     return Chart(

@@ -12,7 +12,8 @@ from stringbound.result import Result
 from stringbound_files import means
 from stringbound_files.geo import Frame, Points, is_geographic
 from stringbound_files.tables import NAMES, Table, fold, is_nameless
-from stringbound_reports.words import SENSITIVITY, sites_of
+from stringbound_reports.grids import SENSITIVITY
+from stringbound_reports.words import sites_of
 
 __all__ = ["original_ids", "own_columns", "pick_marks", "place_columns"]
 

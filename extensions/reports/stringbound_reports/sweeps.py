@@ -1,14 +1,15 @@
 """A sweep in words and as a table."""
 
-import collections
+from collections import Counter
 from collections.abc import Iterator
 
 from stringbound.kit.text import count, number, percent
 from stringbound.result import Result, Status
 from stringbound_constraints import solver_credit
-from stringbound_descriptions import cause_of
+from stringbound_descriptions import cause_of, listed
 from stringbound_questions import Sweep, Target
-from stringbound_reports.words import Grid, as_stated, listed, stated
+from stringbound_reports.grids import Grid
+from stringbound_reports.words import as_stated, stated
 
 
 def heading(name: str, sweep: Sweep) -> str:
@@ -17,15 +18,20 @@ def heading(name: str, sweep: Sweep) -> str:
     return f"{noun}s" if noun and name == "horizon" else name.replace("_", " ")
 
 
-def headline(sweep: Sweep) -> str:
-    if sweep.target:
-        return f"{_target(sweep, sweep.target)}.{solver_credit(sweep.target.solver)}"
-    varied = " and ".join(heading(name, sweep) for name in sweep.vary)
-    lead = f"{count(len(sweep), 'run')} of {sweep.problem} over {varied}"
-    if all(result.certificate for result in sweep) and not sweep[0].cost:
-        least = min(result.certificate.ratio for result in sweep if result.certificate)
-        lead += f": each answer is at least {percent(least)} of the best possible"
-    return f"{lead}."
+def lead(sweep: Sweep) -> Iterator[str]:
+    """Yield the headline, the picks that reach any target, and the notes on that."""
+    if target := sweep.target:
+        yield f"{_target(sweep, target)}.{solver_credit(target.solver)}"
+        if target.picks:
+            kept = ", with the existing ones that stay" if sweep[0].closed is not None else ""
+            yield f"Those {sweep[0].noun or 'pick'}s{kept}: {listed(target.picks, sweep[0].crs)}."
+    else:
+        varied, each = " and ".join(heading(name, sweep) for name in sweep.vary), ""
+        ratios = [result.certificate.ratio for result in sweep if result.certificate]
+        if len(ratios) == len(sweep) and not sweep[0].cost:
+            each = f": each answer is at least {percent(min(ratios))} of the best possible"
+        yield f"{count(len(sweep), 'run')} of {sweep.problem} over {varied}{each}."
+    yield from sweep.notes
 
 
 def _target(sweep: Sweep, target: Target) -> str:
@@ -46,14 +52,6 @@ def _target(sweep: Sweep, target: Target) -> str:
     if target.impossible_within is not None:
         lead += f"; within {number(target.impossible_within, 8)} it is proven impossible"
     return lead
-
-
-def remarks(sweep: Sweep) -> Iterator[str]:
-    """Yield what follows the headline: the target's picks, and the notes on it."""
-    if sweep.target and (picks := sweep.target.picks):
-        kept = ", with the existing ones that stay" if sweep[0].closed is not None else ""
-        yield f"Those {sweep[0].noun or 'pick'}s{kept}: {listed(picks, sweep[0].crs)}."
-    yield from sweep.notes
 
 
 def runs_grid(sweep: Sweep) -> Grid:
@@ -106,15 +104,15 @@ def _ratio(result: Result, name: str) -> str:
     return percent(bound.ratio) + ("" if bound.status is Status.PROVEN else "?")
 
 
-def footnotes(sweep: Sweep) -> list[str]:
-    marked = any(_ratio(one, name).endswith("?") for one in sweep for name in asked_bounds(sweep))
-    shared = [note for note in sweep[0].notes if all(note in result.notes for result in sweep)]
-    stops = collections.Counter(result.stopped for result in sweep if result.stopped)
-    stopped = [f"{cause_of(cause)} stopped {count(runs, 'run')}." for cause, runs in stops.items()]
-    keys = ["? marks a bound that is not proven."] if marked else []
+def notes(sweep: Sweep) -> Iterator[str]:
+    """Yield the key to the table, the notes that all runs share, and what stopped any."""
+    if any(_ratio(one, name).endswith("?") for one in sweep for name in asked_bounds(sweep)):
+        yield "? marks a bound that is not proven."
     if baselines_differ(sweep):
-        keys.append('"In all" adds what is already in place to the best.')
+        yield '"In all" adds what is already in place to the best.'
     solvers = (one.certificate.solver for one in sweep if one.certificate)
-    for solver, runs in collections.Counter(filter(None, solvers)).items():
-        keys.append(f"The proof rests on the solver {solver} in {count(runs, 'run')}.")
-    return list(dict.fromkeys(keys + shared + stopped))
+    for solver, runs in Counter(filter(None, solvers)).items():
+        yield f"The proof rests on the solver {solver} in {count(runs, 'run')}."
+    yield from (note for note in sweep[0].notes if all(note in one.notes for one in sweep))
+    for cause, runs in Counter(one.stopped for one in sweep if one.stopped).items():
+        yield f"{cause_of(cause)} stopped {count(runs, 'run')}."

@@ -3,15 +3,13 @@
 import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import click
 
 from stringbound.kit.text import printable
 from stringbound.result import Result
-from stringbound_reports import words
-from stringbound_reports.outline import outline_of
+from stringbound_reports import grids, words
 from stringbound_reports.words import Outcome
 
 #: The most picks that are listed unasked, and the lines around their table.
@@ -23,8 +21,17 @@ _COLOURS = {"proven": "green", "assumed": "yellow", "refuted": "red"}
 
 
 def render(record: Outcome, explain: bool = False) -> str:
-    record = words.with_key_figures(record)
-    blocks = _result(record, explain) if isinstance(record, Result) else _sweep(record, explain)
+    if explain and not isinstance(record, Result):
+        record = attrs.evolve(record, bounds=tuple(record[0].bounds))
+    said = words.Outline(record)
+    lead = _lines(*said.lead, *said.read)
+    lead[0] = click.style(lead[0], bold=True)
+    if isinstance(record, Result):
+        blocks = _result(record, said, lead, explain)
+    else:
+        from stringbound_reports.sweeps import runs_grid
+
+        blocks = [lead, _grid(runs_grid(record)), _lines(*said.notes)]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
@@ -51,16 +58,15 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], align: str) -
         yield text if line else click.style(text, dim=True)
 
 
-def _grid(grid: words.Grid, most: int | None = None) -> Iterator[str]:
-    """Yield the lines of a grid, or of its first rows if it has more than `most`."""
-    rows = grid.rows if most is None or len(grid.rows) <= most + 1 else grid.rows[:most]
-    if rows:
-        yield from table(grid.header, rows, grid.align)
-    if len(rows) < len(grid.rows):
-        yield f"  and {len(grid.rows) - len(rows):,} more, which --explain or --output lists"
+def _grid(grid: grids.Grid, most: int | None = None) -> list[str]:
+    """Return the lines of a grid, or of its first rows if it has more than `most`."""
+    if most is None or len(grid.rows) <= most + 1:
+        return list(table(*grid)) if grid.rows else []
+    more = f"  and {len(grid.rows) - most:,} more, which --explain or --output lists"
+    return [*table(grid.header, grid.rows[:most], grid.align), more]
 
 
-def _with_short_names(grid: words.Grid) -> words.Grid:
+def _with_short_names(grid: grids.Grid) -> grids.Grid:
     def short(heading: str, cell: str) -> str:
         is_long = heading == "name" and len(cell) > _LONGEST_NAME
         return cell[: _LONGEST_NAME - 3].rstrip() + "..." if is_long else cell
@@ -72,28 +78,24 @@ def _lines(*sentences: str | None) -> list[str]:
     return [printable(sentence) for sentence in sentences if sentence]
 
 
-def _result(result: Result, explain: bool) -> list[list[str]]:
+def _result(result: Result, said: words.Outline, lead: list[str], explain: bool) -> list[list[str]]:
     """Return the paragraphs of a result. Without `explain`, they fit a small screen."""
-    said = outline_of(result)
-    heads = _lines(*said.lead)
-    lead = [click.style(heads[0], bold=True), *heads[1:], *_lines(*said.read)]
     is_brief = len(result.fixed) + len(result.best.string) <= _MOST_PICKS
     with_fixed = explain or not result.best.string or (is_brief and len(result.fixed) <= 2)
-    grid = words.picks_grid(result, with_fixed=with_fixed)
-    picks = list(_grid(grid) if explain else _grid(_with_short_names(grid), _MOST_PICKS))
+    grid = grids.picks_grid(result, with_fixed=with_fixed)
+    picks = _grid(grid) if explain else _grid(_with_short_names(grid), _MOST_PICKS)
     grounds, notes = _lines(*said.grounds), _lines(*said.notes, said.beside_today())
     if any(name.startswith("lost if") for name in grid.header) and not result.given:
         notes += _lines(words.on_losses(result))
-    if answers := _lines(*said.answers):
-        return [lead, picks, answers, grounds, *_explanation(result) * explain, notes]
-    if explain:
-        return [lead, picks, grounds, *_explanation(result), notes]
+    if said.answers or explain:
+        explanation = _explanation(result) if explain else []
+        return [lead, picks, _lines(*said.answers), grounds, *explanation, notes]
     # The rest has this many lines, whatever the number of picks. Blank lines give way first.
     frame = _FRAME - max(len(grid.rows) - max(len(result.best.string), _FEW_PICKS), 0)
     if len(lead) + len(grounds) + len(notes) + 2 <= frame:
         return [lead, picks, grounds + notes]
     if len(lead) + len(grounds) + bool(notes) > frame:
-        lead[len(heads) :] = _lines(" ".join(lead[len(heads) :]))
+        lead[len(said.lead) :] = _lines(" ".join(said.read))
     room = max(frame - len(lead) - len(grounds), 1)
     return [[*lead, *picks, *grounds, *notes[: room - 1], *_lines(" ".join(notes[room - 1 :]))]]
 
@@ -103,18 +105,5 @@ def _explanation(result: Result) -> list[list[str]]:
         return textwrap.fill(line, _width(), initial_indent=first, subsequent_indent=later)
 
     silent = [filled(line, "  ", "    ") for line in _lines(*words.silent_bounds(result))]
-    bounds = [*_grid(words.bounds_grid(result)), *silent]
+    bounds = [*_grid(grids.bounds_grid(result)), *silent]
     return [bounds, list(map(filled, _lines(words.premises(result))))]
-
-
-def _sweep(sweep: Any, explain: bool) -> list[list[str]]:
-    from stringbound_reports import sweeps
-
-    if explain:
-        sweep = attrs.evolve(sweep, bounds=tuple(sweep[0].bounds))
-    lead = [click.style(printable(sweeps.headline(sweep)), bold=True)]
-    return [
-        lead + _lines(*sweeps.remarks(sweep), *outline_of(sweep).read),
-        list(_grid(sweeps.runs_grid(sweep))),
-        _lines(*sweeps.footnotes(sweep)),
-    ]

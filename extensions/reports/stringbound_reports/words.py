@@ -1,4 +1,4 @@
-"""A result in words and short tables, for the terminal, reports, workbooks and notebooks alike.
+"""A result in words, for the terminal, reports, workbooks and notebooks alike.
 
 To users, a proven upper bound is a "limit", and a proven lower bound on a cost is a "floor".
 """
@@ -6,31 +6,27 @@ To users, a proven upper bound is a "limit", and a proven lower bound on a cost 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
-
-import attrs
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 from stringbound.kit.text import count, number, percent
-from stringbound.result import Best, BoundResult, Result, Status
+from stringbound.result import BoundResult, Result, Status
 from stringbound.summary import CLOSED
 from stringbound_constraints import solver_credit
 from stringbound_descriptions import (
-    KEY_FIGURES,
+    KeyFigure,
     Measure,
     Standing,
+    Table,
+    figures_of,
     in_own_words,
     measure_of,
     spending_of,
     standing_of,
-    with_figures,
+    with_unit,
 )
-from stringbound_descriptions import listed as listed
-from stringbound_descriptions import shown as shown
-from stringbound_reports import units
 
 if TYPE_CHECKING:
-    from stringbound_descriptions import Table
     from stringbound_questions import Sweep
 
 #: What a command or a call of the library comes back with.
@@ -40,29 +36,10 @@ Outcome: TypeAlias = "Result | Sweep"
 _METHODS = {
     "exact": "exact search",
     "given": "your solution",
-    "reordering": "reordering",
+    "greedy": "the search for the target",
     "rounding": "rounding the relaxation",
 }
 _PAPER = ("beta0", "beta1", "beta2")
-#: The columns of a table of sites that a summary shows, with their headings.
-_SITE_COLUMNS = {
-    "name": "name",
-    "status": "status",
-    "cost": "cost",
-    "load": "load",
-    "mean_distance": "mean",
-    "furthest_distance": "furthest",
-    "loss_if_dropped": "lost if dropped",
-    "replacement": "best stand-in",
-    "replacement_name": "best stand-in",  # A name takes the place of the id.
-    "loss_if_replaced": "lost then",
-    "loss_is_estimate": "estimated",
-    "gain": "gain",
-    "total": "total",
-}
-#: The columns that the sensitivity analysis adds to a table of sites.
-SENSITIVITY = tuple(name for name in _SITE_COLUMNS if name.startswith(("loss", "replacement")))
-
 _TRUE_LOSS = "Another plan may lose far less without a pick: --why ID finds the best one."
 
 PROVEN_HEADING = "What “proven” means here"
@@ -108,34 +85,53 @@ _GROUNDS = {
 }
 
 
-class Grid(NamedTuple):
-    """Cells of text. `align` has "<" or ">" for each column, or "~" for a last one that wraps."""
+class Outline:
+    """What is said of a result or a sweep. Each medium lays this out."""
 
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    align: str
+    figures: Sequence[KeyFigure] = ()
+    #: What is proven, in a sentence that names no method.
+    proof: str | None = None
+    #: The answers to what-ifs.
+    answers: Sequence[str] = ()
+    #: The bound behind the proof, how greedy did, and what would close the gap.
+    grounds: Sequence[str] = ()
+
+    def __init__(self, record: Outcome) -> None:
+        results = results_of(record)
+        self.warnings = _distinct(warning for result in results for warning in result.warnings)
+        self.read = _distinct(reading.summary for result in results for reading in result.read)
+        if not isinstance(record, Result):
+            from stringbound_reports import sweeps
+
+            self.lead, self.notes = list(sweeps.lead(record)), _distinct(sweeps.notes(record))
+            return
+        if record.alternatives is not None:
+            self.answers = record.tables["alternatives"]["answer"]
+        self.lead, self.figures = _distinct([verdict(record), record.summary]), figures_of(record)
+        self.proof = _proof_of_target(record) if record.target else _proof(record)
+        self.notes = _distinct(note for note in record.notes if note not in self.answers)
+        self.grounds = _distinct([_bounds_used(record), _greedy_line(record), advice(record)])
+
+    def beside_today(self) -> str | None:
+        """Return the figures that today has too, in a sentence."""
+        parts = [
+            f"the {f.label} from {with_unit(f.today, f.unit)} to {with_unit(f.plan, f.unit)}"
+            for f in self.figures
+            if f.today is not None and f.today != f.plan
+        ]
+        return f"The plan takes {'; '.join(parts)}." if parts else None
+
+
+def _distinct(sentences: Iterable[str | None]) -> list[str]:
+    return [sentence for sentence in dict.fromkeys(sentences) if sentence]
 
 
 def results_of(record: Outcome) -> list[Result]:
     return [record] if isinstance(record, Result) else list(record)
 
 
-def with_key_figures(record: Outcome) -> Outcome:
-    """Return a record whose results have key figures, even those from before 0.3.0."""
-    runs = tuple(map(with_figures, results_of(record)))
-    return runs[0] if isinstance(record, Result) else attrs.evolve(record, results=runs)
-
-
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
-
-
-def cell(value: Any, crs: str | None = None) -> str:
-    if isinstance(value, float):
-        return number(value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "" if value is None else shown(value, crs)
 
 
 def cut(text: str, longest: int = 80) -> str:
@@ -182,18 +178,39 @@ def verdict(result: Result) -> str | None:
     return f"{lead}{standing}. We found {'a better one:' if beaten else 'none better.'}"
 
 
-def proof(result: Result) -> str | None:
-    """Return a sentence on the bound behind the certificate, and on any solver that it trusts."""
-    sentences = [_proof_of_bound(result)]
-    if result.target and (solver := result.target.solver):
-        sentences.append(f"What is proven about the target rests on the solver {solver}.")
-    return " ".join(filter(None, sentences)) or None
-
-
-def _proof_of_bound(result: Result) -> str | None:
-    certificate, target = result.certificate, result.target
-    if certificate is None or not result.horizon:
+def _proof(result: Result) -> str | None:
+    if not result.horizon:
         return None
+    if (standing := standing_of(result)).bound is None:
+        return "Nothing is proven about the best possible answer."
+    lead = "It is proven that, on these samples," if result.held_out else "It is proven that"
+    lead += " no answer under the same rules"
+    label, whose = standing.measure.label, "ours" if result.given else "this one"
+    if standing.is_optimal:
+        better = "lower" if result.cost else "higher"
+        return f"{lead} has a {better} {label} than {whose}: {standing.figure_text}."
+    return f"{lead} takes the {label} {standing.beyond}, and {whose} has {standing.figure_text}."
+
+
+def _proof_of_target(result: Result) -> str | None:
+    target = result.target
+    if not (target and target.reached and result.best.string):
+        return None  # The summary says all that is known.
+    if not target.lower:
+        return "Nothing is proven about the least that it takes."
+    less = f"for less than {spending_of(result).bound_text}"
+    if target.measure == "picks":
+        less = f"with fewer than {count(int(target.lower), result.noun or 'pick')}"
+    return f"It is proven that no answer reaches the target {less}."
+
+
+def _bounds_used(result: Result) -> str:
+    """Return a sentence on the bound behind the certificate, and on any solver that it trusts."""
+    certificate, target, of_target = result.certificate, result.target, ""
+    if target and target.solver:
+        of_target = f" What is proven about the target rests on the solver {target.solver}."
+    if certificate is None or not result.horizon:
+        return of_target.lstrip()
     standing = as_stated(result)
     claim = "comes to less than" if standing.measure.is_cost else "is worth more than"
     claim += f" {standing.safe_text}"
@@ -208,10 +225,10 @@ def _proof_of_bound(result: Result) -> str | None:
     if bound and (met := re.search(r"meets the (\S+) limit$", bound.reason)):
         by = f"{met[1]}, which is {by} here"
     credit = solver_credit(certificate.solver)
-    return f"Proof: no answer{within} {claim}, by the bound {by}.{credit}"
+    return f"Proof: no answer{within} {claim}, by the bound {by}.{credit}{of_target}"
 
 
-def greedy_line(result: Result) -> str | None:
+def _greedy_line(result: Result) -> str | None:
     """Return what greedy alone reached, and what the paper's three bounds say of that."""
     cost, best, greedy = result.cost, result.best, result.greedy
     if not result.horizon:
@@ -281,103 +298,20 @@ def sites_of(result: Result) -> Table | None:
     return sites if result.noun and sites and len(sites.get("site", ())) == rows else None
 
 
-def given_as_answer(result: Result) -> Result:
-    """Return the result of `certify`, with the user's own solution in the place of ours."""
-    given = result.given
-    assert given is not None
-    gains = given.increments or ()
-    kept = {name: table for name, table in result.tables.items() if name == KEY_FIGURES}
-    return attrs.evolve(
-        result,
-        summary=f"{given.answer or 'Your solution'}.",
-        best=Best(string=given.string, value=given.value, method="given", increments=gains),
-        given=None,
-        phases=None,
-        positions=given.positions,
-        tables=kept if given.sites is None else {"sites": given.sites, **kept},
-    )
-
-
-def gain_columns(result: Result) -> dict[str, list[Any]]:
-    """Return each pick's marginal gain and the value so far."""
-    steps = result.best.steps()
-    return {"gain": [gain for _, gain, _ in steps], "total": [total for *_, total in steps]}
-
-
-def phase_numbers(result: Result) -> list[int]:
-    return [at for at, phase in enumerate(result.phases or (), 1) for _ in phase.string]
-
-
-def plan_columns(result: Result) -> dict[str, list[Any]]:
-    """Return a row for each fixed symbol and each pick, with all that the result says of it."""
-    blank, picks = [None] * len(result.fixed), result.best.string
-    columns: dict[str, list[Any]] = {"#": [*blank, *range(1, len(picks) + 1)]}
-    columns["site"] = [*result.fixed, *picks]
-    if result.phases:
-        columns["phase"] = [*blank, *phase_numbers(result)]
-    columns["status"] = ["fixed"] * len(blank) + ["new"] * len(picks)
-    sites = sites_of(result) or dict[str, list[Any]]()
-    columns |= {name: sites[name] for name in sites if name != "#"}
-    # A gain depends on the order, so it is shown only where nothing says more.
-    has_losses = any(one is not None for one in columns.get("loss_if_dropped", ()))
-    if not (has_losses or (sites and result.cost)):
-        columns |= {name: blank + cells for name, cells in gain_columns(result).items()}
-    return units.in_units(columns, result)
-
-
-def picks_grid(result: Result, *, with_fixed: bool = False) -> Grid:
-    """Return the picks, with what matters most about each."""
-    if result.phases:
-        return _phases_grid(result)
-    first = 0 if with_fixed and sites_of(result) else len(result.fixed)
-    known = {name: cells[first:] for name, cells in plan_columns(result).items()}
-    columns = {"#": list(map(cell, known["#"]))}
-    symbols = [*result.fixed, *result.best.string][first:]
-    columns[result.noun or "pick"] = [shown(symbol, result.crs) for symbol in symbols]
-    for name, heading in _SITE_COLUMNS.items():
-        cells = known.get(name, ())
-        if any(one is not None for one in cells) and (name != "status" or len({*cells}) > 1):
-            unit = None if name == "load" else units.unit_of(name, result)
-            columns[units.headed(heading, unit)] = [cell(one, result.crs) for one in cells]
-    texts = (result.noun or "pick", "name", "status", "best stand-in")
-    align = "".join("<" if name in texts else ">" for name in columns)
-    return Grid(list(columns), list(zip(*columns.values(), strict=True)), align)
-
-
-def _phases_grid(result: Result) -> Grid:
-    rows = [
-        (
-            str(at),
-            stated(p.value if p.cost is None else p.cost, result),
-            listed(p.string, result.crs, 30),
-        )
-        for at, p in enumerate(result.phases or (), 1)
-    ]
-    after = "cost after" if result.cost else "value after"
-    return Grid(("phase", after, f"{result.noun or 'pick'}s"), rows, ">>~")
-
-
-def bounds_grid(result: Result) -> Grid:
-    """Return the bounds that have a figure, the tightest first."""
+def ranked_bounds(result: Result) -> list[tuple[str, BoundResult]]:
+    """Return the bounds by status, and then the tightest first."""
     order, bounds = list(Status), result.bounds.items()
-    ranked = sorted(bounds, key=lambda b: (order.index(b[1].status), -(b[1].ratio or 0)))
-    rows, measure = [], as_stated(result).measure._replace(is_cost=False)
-    for name, bound in ranked:
-        if bound.ratio is not None:
-            upper = Standing(measure, result.best.value, bound.upper).bound_text
-            reason = in_own_words(bound.reason, result.noun)
-            rows.append((name, str(bound.status), percent(bound.ratio), upper, reason))
-    return Grid(("bound", "status", "greedy", "limit", "why"), rows, "<<>>~")
+    return sorted(bounds, key=lambda b: (order.index(b[1].status), -(b[1].ratio or 0)))
 
 
-def silent_bounds(result: Result) -> Iterator[str]:
-    """Yield a line for each reason why some bounds give no figure."""
-    silent = dict[tuple[int, str], list[str]]()
-    for name, bound in result.bounds.items():
+def silent_bounds(result: Result) -> list[str]:
+    """Return a line for each reason why some bounds give no figure."""
+    silent = dict[str, list[str]]()
+    for name, bound in ranked_bounds(result):
         if bound.ratio is None:
-            silent.setdefault((list(Status).index(bound.status), bound.reason), []).append(name)
-    for (status, reason), names in sorted(silent.items(), key=lambda pair: pair[0][0]):
-        yield f"{', '.join(names)}: {list(Status)[status]}; {in_own_words(reason, result.noun)}"
+            why = f"{bound.status}; {in_own_words(bound.reason, result.noun)}"
+            silent.setdefault(why, []).append(name)
+    return [f"{', '.join(names)}: {why}" for why, names in silent.items()]
 
 
 def _is_proven(result: Result) -> bool:

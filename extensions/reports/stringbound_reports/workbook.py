@@ -14,9 +14,8 @@ import xlsxwriter
 from stringbound.errors import StringboundError
 from stringbound.result import Result, plain
 from stringbound_descriptions import KeyFigure, measure_of
-from stringbound_reports import units, words
+from stringbound_reports import grids, words
 from stringbound_reports.columns import Columns, tables_of
-from stringbound_reports.outline import outline_of
 from stringbound_reports.output import atomic
 from stringbound_reports.words import Outcome
 
@@ -25,8 +24,6 @@ _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT, _LONGEST_NAME = 1_048_575, 16_384, 32_
 _LARGEST_WHOLE = 10**15 - 1
 _NOT_IN_NAMES = re.compile(r"[\[\]:*?/\\'\x00-\x1f\ud800-\U0010ffff]")
 _SUMMARY_WIDTH = 80
-#: Numbers that are no amounts, and so keep all their digits.
-_EXACT = ("lon", "lat", "x", "y", "id", "site", "client")
 
 
 def write_workbook(record: Outcome, path: Path, title: str | None = None) -> None:
@@ -55,9 +52,9 @@ class _Writer:
     def add_table(self, name: str, columns: Columns) -> None:
         """Add a sheet for a table, or several if it is too long for one."""
         if isinstance(self._record, Result) and measure_of(self._result).scale != 1:
-            losses = {name: columns[name] for name in units.LOSSES if name in columns}
-            for loss, cells in units.in_units(losses, self._result).items():
-                columns[units.headed(f"{loss}_scaled", units.unit_of(loss, self._result))] = cells
+            for loss in filter(columns.__contains__, grids.LOSSES):
+                heading = grids.headed(f"{loss}_scaled", grids.unit_of(loss, self._result))
+                columns[heading] = grids.scaled(columns[loss], self._result)
         if len(columns) > _MOST_COLUMNS:
             raise StringboundError(f"The table {name} is too wide for Excel. Write .csv instead.")
         length = max(map(len, columns.values()), default=0)
@@ -81,17 +78,17 @@ class _Writer:
 
     def _style(self, name: str, cells: Sequence[Any]) -> Any:
         """Return a column's format. Released headings have no units, so its numbers show them."""
-        if name in _EXACT or float not in set(map(type, cells)):
+        if name in grids.IDS or float not in set(map(type, cells)):
             return None
-        if units.is_share(name, cells, self._result):
+        if grids.is_share(name, cells, self._result):
             return self._book.add_format({"num_format": "0.0%"})
-        is_raw = name in (*units.LOSSES, "gain", "total") and measure_of(self._result).scale != 1
-        is_weight = units.stem_of(name) in ("weight", "load")
-        unit = None if is_raw or is_weight else units.unit_of(name, self._result)
+        unit, measure = grids.length_unit(name, self._result), measure_of(self._result)
+        if grids.is_objective(name, self._result) and measure.scale == 1:
+            unit = measure.unit
         return self._book.add_format({"num_format": _number_format(cells, unit)})
 
     def summarise(self, title: str | None) -> None:
-        sheet, said = self._summary, outline_of(self._record)
+        sheet, said = self._summary, words.Outline(self._record)
         sheet.set_column(0, 0, _SUMMARY_WIDTH)
         sheet.set_column(1, 4, 12)
         sheet.hide_gridlines(2)
@@ -126,7 +123,7 @@ class _Writer:
         for at, heading in enumerate(["Key figures", *map(plans.__getitem__, used), "Unit"]):
             self._write_text(sheet, row, at, heading, self._header)
         for line, one in enumerate(figures, row + 1):
-            label = units.headed(words.capitalised(one.label), one.note)
+            label = grids.headed(words.capitalised(one.label), one.note)
             self._write_text(sheet, line, 0, label, self._text)
             amounts = [getattr(one, plan) for plan in used]
             style = self._book.add_format({"num_format": _number_format(amounts), "align": "left"})

@@ -12,8 +12,8 @@ import stringbound as sb
 from reported import Depots
 from stringbound_descriptions import figures_of, measure_of
 from stringbound_reports import series
-from stringbound_reports.outline import outline_of
 from stringbound_reports.report import render
+from stringbound_reports.words import Outline
 from support import ROOT, cli
 
 pytestmark = pytest.mark.lowest
@@ -96,7 +96,7 @@ def test_the_proof_is_about_the_objective(options, label, plan):
     result = sb.run(sb.load("facility-location", points=HOMES, demand="people", **options), 1)
     assert amounts(result)[label][2] == pytest.approx(plan)
     unit = " cost units" if "opening_costs" in options else ""
-    assert outline_of(result).proof.endswith(f"lower {label} than this one: {plan:,}{unit}.")
+    assert Outline(result).proof.endswith(f"lower {label} than this one: {plan:,}{unit}.")
 
 
 def test_phases_prove_nothing_of_the_last_alone():
@@ -109,7 +109,7 @@ def test_phases_prove_nothing_of_the_last_alone():
 
 def test_a_limit_in_another_unit_is_rounded_outward(moved):
     result = attrs.evolve(moved, cost=attrs.evolve(moved.cost, lower=17_999.0, gap=1e-4))
-    assert "below 1.799 km" in outline_of(result).proof
+    assert "below 1.799 km" in Outline(result).proof
 
 
 def test_a_figure_that_is_not_the_objective_is_not_called_proven():
@@ -118,7 +118,7 @@ def test_a_figure_that_is_not_the_objective_is_not_called_proven():
         def describe_result(self, result):
             return sb.Report(answer="Done", figures=[sb.KeyFigure(label="joy", plan=1, scale=2)])
 
-    assert "higher value than this one: 8." in outline_of(sb.run(Mistaken(), 1)).proof
+    assert "higher value than this one: 8." in Outline(sb.run(Mistaken(), 1)).proof
 
 
 def test_an_earlier_result_gets_a_mean_from_its_assignments(moved, tmp_path):

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 
 from stringbound.result import Result
+from stringbound_descriptions import listed, with_unit
 from stringbound_reports import series, words
-from stringbound_reports.outline import amount, outline_of
 from stringbound_reports.output import printable
 from stringbound_reports.report import pictures, tables
 from stringbound_reports.words import Outcome
@@ -29,18 +29,18 @@ def render(record: Outcome, title: str | None = None) -> str:
         finalize=_visible,
         optimized=False,  # Each template is used once, so compiling it is most of the work.
     )
-    results, said = words.results_of(record), outline_of(record)
+    results, said = words.results_of(record), words.Outline(record)
     if isinstance(record, Result):
         name, parts = "result.html", _result(record, title)
     else:
-        name, parts = "sweep.html", _headed(said.lead[0], "A comparison of runs", title)
+        name, parts = "sweep.html", _headed(" ".join(said.lead), "A comparison of runs", title)
         parts |= {"panels": series.of_sweep(record), "most_panels": series.MOST_PANELS}
         parts |= {"tables": list(tables.of_sweep(record))}
     return environment.get_template(name).render(
         problem=record.problem,
         version=results[0].versions.get("stringbound", ""),
         said=said,
-        amount=amount,
+        with_unit=with_unit,
         capitalised=words.capitalised,
         proven_heading=words.PROVEN_HEADING,
         proven=words.meaning_of_proven(results),
@@ -66,7 +66,7 @@ def _result(result: Result, title: str | None) -> dict[str, Any]:
     head, plans = _headed(result.summary, "The answer", title), []
     if result.given and (verdict := words.verdict(result)):
         head = {"title": title or "Your plan beside ours", "lead": verdict.rstrip(":.") + "."}
-        yours = result.given.answer or words.listed(result.given.string, result.crs) or "Nothing"
+        yours = result.given.answer or listed(result.given.string, result.crs) or "Nothing"
         plans = [("yours", "Your plan", f"{yours}."), ("ours", "Our plan", result.summary)]
     return head | {
         "plans": plans,
@@ -97,4 +97,4 @@ def _settings(result: Result, varied: tuple[str, ...]) -> Iterator[tuple[str, st
     if rules and "budget" not in varied:
         yield "Rules", "; ".join(rules)
     if result.forbidden:
-        yield "Forbidden", words.listed(result.forbidden, result.crs)
+        yield "Forbidden", listed(result.forbidden, result.crs)

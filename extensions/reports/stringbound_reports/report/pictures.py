@@ -20,15 +20,16 @@ from stringbound_descriptions import (
     names_in,
     problem_of,
     raw_column,
+    shown,
 )
 from stringbound_files import geo
 from stringbound_reports.drawing import as_png, figure, fit_fonts
+from stringbound_reports.grids import heading, plan_columns
 from stringbound_reports.layers import Dots, Layers, as_xy
 from stringbound_reports.maps import Sketch, draw_map
 from stringbound_reports.report.plan_map import Map, Plan, map_of
 from stringbound_reports.report.spots import Spot, spots_of
-from stringbound_reports.report.tables import heading
-from stringbound_reports.words import cut, plan_columns, shown, sites_of
+from stringbound_reports.words import cut, sites_of
 
 _DPI, _MOST_PIXELS = 170, 1_700
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from stringbound.numerics import Floats
 from stringbound.result import Result
-from stringbound_reports import words
+from stringbound_descriptions import given_as_answer, shown
 from stringbound_reports.columns import by_row
+from stringbound_reports.grids import cell, heading, plan_columns
 from stringbound_reports.layers import MARKS, ROLES, Layers
-from stringbound_reports.report.tables import heading
-from stringbound_reports.words import cut, plan_columns
+from stringbound_reports.words import cut
 
 #: Beyond this many sites of one kind, they are drawn without their names.
 MOST_SPOTS = 1_500
@@ -81,7 +81,7 @@ def _possible_rows(role: str, result: Result) -> Iterator[list[_Row]]:
         return
     if role == "given" and result.given is None:
         return
-    plan = words.given_as_answer(result) if role == "given" else result
+    plan = given_as_answer(result) if role == "given" else result
     rows, fixed = by_row(plan_columns(plan)), len(result.fixed)
     if role == "existing":
         yield [row for row in rows if row["status"] == "existing"]
@@ -95,9 +95,9 @@ def _possible_rows(role: str, result: Result) -> Iterator[list[_Row]]:
 
 def _tip(row: _Row, kind: str, result: Result) -> Tip:
     names = [row[key] for key in ("name", "site") if row.get(key) is not None]
-    name, *others = dict.fromkeys(cut(words.shown(one, result.crs)) for one in names or [kind])
+    name, *others = dict.fromkeys(cut(shown(one, result.crs)) for one in names or [kind])
     facts = [": ".join([kind, *others])] if names else []
     for key in _FACTS:
         if row.get(key) is not None:
-            facts.append(f"{heading(key, result)}: {cut(words.cell(row[key]))}")
+            facts.append(f"{heading(key, result)}: {cut(cell(key, row[key], result))}")
     return Tip(name, facts)

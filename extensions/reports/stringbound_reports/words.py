@@ -36,7 +36,7 @@ Outcome: TypeAlias = "Result | Sweep"
 _METHODS = {
     "exact": "exact search",
     "given": "your solution",
-    "greedy": "the search for the target",
+    "greedy": "further search",  # For a target, greedy may go on and then drop redundant picks.
     "rounding": "rounding the relaxation",
 }
 _PAPER = ("beta0", "beta1", "beta2")

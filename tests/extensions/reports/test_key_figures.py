@@ -157,3 +157,27 @@ def test_names_of_clients_survive_a_pickle():
 def test_a_problems_own_assignments_need_not_be_numbers():
     result = sb.run(Depots(assignments={"distance": ["far"], "weight": ["heavy"]}), 1)
     assert "far heavy" in text_of(result)
+
+
+def test_a_flag_in_a_note_is_marked_without_its_punctuation(moved):
+    page = render(attrs.evolve(moved, notes=("Use --unit, or (as with --crs) give --rate.",)))
+    assert "<code>--unit</code>, or (as with <code>--crs</code>) give <code>--rate</code>." in page
+
+
+def test_greedy_does_not_beat_itself():
+    problem = sb.load("facility-location", points=ROOT / "examples" / "facilities" / "villages.csv")
+    result = sb.run(problem, target=11_000_000)
+    assert result.best.value > result.greedy.value
+    assert "greedy did better" not in text_of(result)
+
+
+@pytest.mark.parametrize("problem", ["facility-location", "sensor-coverage"])
+def test_a_users_own_mast_has_no_unit(problem, tmp_path):
+    sites = {"id": ["a", "b"], "lon": [0, 0.01], "lat": [0, 0], "mast": [12.5, 30.5]}
+    others = {"points": sites} if problem == "facility-location" else {"mass": [[0, 0]]}
+    result = sb.run(sb.load(problem, sites=sites, **others), 1)
+    assert result.unit == "m"
+    assert re.search(r" Mast (?!\()", text_of(result))
+    result.save(tmp_path / "r.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "r.xlsx")["sites"]
+    assert {c[0].value: c[1].number_format for c in sheet.columns}["mast"] == "#,##0.00"

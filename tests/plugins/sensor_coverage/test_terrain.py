@@ -329,3 +329,8 @@ def test_jacksboro(public_data):
         plain = plainly_seen(heights, 90, site, 30, cells[near])
         agree += list(np.isin(near, seen(problem, top)) == plain)
     assert np.mean(agree) >= 0.98
+
+
+def test_a_report_gives_masts_in_metres(ridge, tmp_path):
+    sb.run(load(ridge, sites=at((2, 0)), mass=ROW, mast=14.5), 1).save(tmp_path / "r.html")
+    assert ">Mast (m)</th>" in (tmp_path / "r.html").read_text("utf-8")

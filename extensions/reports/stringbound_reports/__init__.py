@@ -1,6 +1,6 @@
 """The terminal, pictures, HTML, workbooks and frames.
 
-`words`, `grids`, `sweeps` and `columns` say what a result holds, and the rest show or write that.
+`outline`, `grids`, `sweeps` and `columns` say what a result holds, and the rest show or write that.
 `charts`, `drawing`, `maps`, `output` and `sites` are public, in `stringbound.kit`.
 """
 

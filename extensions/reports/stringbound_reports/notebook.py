@@ -11,7 +11,7 @@ from typing import Any
 
 from stringbound.errors import StringboundError, suggestion
 from stringbound.result import Result
-from stringbound_reports import charts, drawing, grids, sweeps, words
+from stringbound_reports import charts, drawing, grids, outline, sweeps, words
 from stringbound_reports.columns import tables_of
 from stringbound_reports.words import Outcome
 
@@ -19,7 +19,7 @@ _MOST_ROWS = 20
 
 
 def as_html(record: Outcome) -> str:
-    said = words.Outline(record)
+    said = outline.Outline(record)
     if isinstance(record, Result):
         grid = grids.picks_grid(record, with_fixed=not record.best.string)
     else:

@@ -9,7 +9,7 @@ import click
 
 from stringbound.kit.text import printable
 from stringbound.result import Result
-from stringbound_reports import grids, words
+from stringbound_reports import grids, outline, words
 from stringbound_reports.words import Outcome
 
 #: The most picks that are listed unasked, and the lines around their table.
@@ -23,7 +23,7 @@ _COLOURS = {"proven": "green", "assumed": "yellow", "refuted": "red"}
 def render(record: Outcome, explain: bool = False) -> str:
     if explain and not isinstance(record, Result):
         record = attrs.evolve(record, bounds=tuple(record[0].bounds))
-    said = words.Outline(record)
+    said = outline.Outline(record)
     lead = _lines(*said.lead, *said.read)
     lead[0] = click.style(lead[0], bold=True)
     if isinstance(record, Result):
@@ -78,7 +78,9 @@ def _lines(*sentences: str | None) -> list[str]:
     return [printable(sentence) for sentence in sentences if sentence]
 
 
-def _result(result: Result, said: words.Outline, lead: list[str], explain: bool) -> list[list[str]]:
+def _result(
+    result: Result, said: outline.Outline, lead: list[str], explain: bool
+) -> list[list[str]]:
     """Return the paragraphs of a result. Without `explain`, they fit a small screen."""
     is_brief = len(result.fixed) + len(result.best.string) <= _MOST_PICKS
     with_fixed = explain or not result.best.string or (is_brief and len(result.fixed) <= 2)
@@ -104,6 +106,6 @@ def _explanation(result: Result) -> list[list[str]]:
     def filled(line: str, first: str = "", later: str = "") -> str:
         return textwrap.fill(line, _width(), initial_indent=first, subsequent_indent=later)
 
-    silent = [filled(line, "  ", "    ") for line in _lines(*words.silent_bounds(result))]
+    silent = [filled(line, "  ", "    ") for line in _lines(*outline.silent_bounds(result))]
     bounds = [*_grid(grids.bounds_grid(result)), *silent]
-    return [bounds, list(map(filled, _lines(words.premises(result))))]
+    return [bounds, list(map(filled, _lines(outline.premises(result))))]

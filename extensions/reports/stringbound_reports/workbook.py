@@ -14,7 +14,7 @@ import xlsxwriter
 from stringbound.errors import StringboundError
 from stringbound.result import Result, plain
 from stringbound_descriptions import KeyFigure, measure_of
-from stringbound_reports import grids, words
+from stringbound_reports import grids, outline, words
 from stringbound_reports.columns import Columns, tables_of
 from stringbound_reports.output import atomic
 from stringbound_reports.words import Outcome
@@ -88,7 +88,7 @@ class _Writer:
         return self._book.add_format({"num_format": _number_format(cells, unit)})
 
     def summarise(self, title: str | None) -> None:
-        sheet, said = self._summary, words.Outline(self._record)
+        sheet, said = self._summary, outline.Outline(self._record)
         sheet.set_column(0, 0, _SUMMARY_WIDTH)
         sheet.set_column(1, 4, 12)
         sheet.hide_gridlines(2)
@@ -101,7 +101,7 @@ class _Writer:
             "What if": said.answers,
             "Notes": said.notes,
             "What was read": said.read,
-            words.PROVEN_HEADING: words.meaning_of_proven(words.results_of(self._record)),
+            outline.PROVEN_HEADING: outline.meaning_of_proven(words.results_of(self._record)),
             "About these sheets": list(self._notes),
         }.items():
             row = self._paragraphs(row, heading, lines)

@@ -12,8 +12,8 @@ import stringbound as sb
 from reported import Depots
 from stringbound_descriptions import figures_of, measure_of
 from stringbound_reports import series
+from stringbound_reports.outline import Outline
 from stringbound_reports.report import render
-from stringbound_reports.words import Outline
 from support import ROOT, cli
 
 pytestmark = pytest.mark.lowest
@@ -174,7 +174,7 @@ def test_greedy_does_not_beat_itself():
 @pytest.mark.parametrize("problem", ["facility-location", "sensor-coverage"])
 def test_a_users_own_mast_has_no_unit(problem, tmp_path):
     sites = {"id": ["a", "b"], "lon": [0, 0.01], "lat": [0, 0], "mast": [12.5, 30.5]}
-    others = {"points": sites} if problem == "facility-location" else {"mass": [[0, 0]]}
+    others = {"points" if problem == "facility-location" else "mass": {"lon": [0], "lat": [0]}}
     result = sb.run(sb.load(problem, sites=sites, **others), 1)
     assert result.unit == "m"
     assert re.search(r" Mast (?!\()", text_of(result))

@@ -209,9 +209,7 @@ def of_sweep(sweep: Sweep) -> Iterator[Listing]:
     }
     settings = list(map(words.capitalised, grid.header[:varied]))
     rows, caption = grid.rows[:_MOST_PICKS], _left_out(len(sweep), _MOST_PICKS)
-    figures = [
-        {f.label: with_unit(f.plan, f.unit) for f in figures_of(run)} for run in runs
-    ]
+    figures = [{f.label: with_unit(f.plan, f.unit) for f in figures_of(run)} for run in runs]
     # A figure that only some runs have, such as the share within a round distance, is left out.
     labels = [label for label in figures[0] if all(label in own for own in figures)]
     header = [*settings, *map(words.capitalised, labels), "Chosen", "Which"]

@@ -133,7 +133,7 @@ def sweep(call: Invocation) -> int:
     if "budget" in varied and flags.get("budget") is None and "budget" not in own:
         flags["budget"] = varied["budget"][0]
     _refuse_varying(varied.keys(), own.keys(), flags)
-    flags["varied"] = varied
+    flags["varied"] = list(varied.values())  # Any may name a file, which outputs must spare.
     # What a problem prepares for its largest radius, or the like, may serve for the others too.
     first = {name: max(values, key=_size) for name, values in varied.items() if name in own}
     with call.working():

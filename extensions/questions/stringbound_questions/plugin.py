@@ -142,7 +142,9 @@ def sweep(call: Invocation) -> int:
         built = call.problem
         call.prepare()
         source = call.found if first and call.problem is built else call.problem
-        options, keywords = call.options if first else {}, sweeps.prefixed(call.keywords)
+        options = call.options if first else {}
+        # So spelled, no keyword is taken for an option of the problem.
+        keywords = {f"stringbound_{name}": value for name, value in call.keywords.items()}
         call.outcome = sweeps.sweep(source, varied, target=target, options=options, **keywords)
     return call.deliver()
 

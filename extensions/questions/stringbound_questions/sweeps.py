@@ -8,7 +8,7 @@ import math
 import os
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -40,8 +40,6 @@ from stringbound_questions.records import Sweep
 from stringbound_questions.target_words import Outcome, SweepTarget
 
 _MOST_RUNS = 10_000
-_Job = tuple[object, dict[str, Any]]
-_PREFIX = "stringbound_"
 #: The keywords of `run` in 0.1.0, which keep their names. Never add to these.
 _FIRST = frozenset(
     {"horizon", "effort", "bounds", "constraints", "fixed", "forbidden", "plugins"}
@@ -88,50 +86,71 @@ def sweep(
     settings, own = _split_keywords(settings, unwrapped(found))
     if isinstance(settings.get("proof"), str | os.PathLike):
         raise StringboundError("A proof file holds one run, so a sweep cannot write one.")
-    options = {**(options or {}), **own}
-    for name in {"bounds", "constraints", "fixed", "forbidden", "plugins"} & settings.keys():
-        if isinstance(settings[name], Iterator):  # Every run needs to see all of it.
-            settings[name] = list(settings[name])
     combinations = itertools.product(*varied.values())
     points = [dict(zip(varied, values, strict=True)) for values in combinations]
+    outcomes: list[Outcome] = []
     with contextlib.ExitStack() as stack:
         if settings.pop("progress", False):
             stack.enter_context(installed().require("reports", "`progress`").progress_bar())
         if settings.get("cache") is not None:
             stack.enter_context(same_fingerprint())
-        jobs = _jobs(found, points, options, settings)
-        first = next(stack.enter_context(contextlib.closing(jobs)))
-        question = SweepTarget(asked, _hooks_of(first)) if asked else None
-        runs = _results(first, jobs, len(points))
-        outcomes = _until_interrupted(stack.enter_context(contextlib.closing(runs)))
-    done = _gathered(list(zip(points, outcomes, strict=False)), question)
-    bounds = listed(settings.get("bounds"))
-    return attrs.evolve(done, bounds=tuple(b if isinstance(b, str) else b.name for b in bounds))
+        later = _jobs(found, points, {**(options or {}), **own}, settings)
+        first = next(stack.enter_context(contextlib.closing(later)))
+        question = SweepTarget(asked, first.hooks()) if asked else None
+        jobs, executor = itertools.chain([first], later), settings.get("executor")
+        if executor is None or first.hooks().gain_state() is None:
+            runs = _in_turn(jobs, len(points))
+        else:  # It has no single evaluations to spread, so whole runs are.
+            runs = _on_workers(executor, jobs, len(points))
+        with contextlib.closing(runs), contextlib.suppress(KeyboardInterrupt):
+            for outcome in runs:
+                outcomes.append(question.in_its_terms(outcome) if question else outcome)
+                if outcome.stopped == "interrupt":
+                    break
+    bounds = [one if isinstance(one, str) else one.name for one in listed(settings.get("bounds"))]
+    done = _gathered(points, outcomes, bounds)
+    return question.answered(done, zip(points, outcomes, strict=False)) if question else done
 
 
-def _gathered(
-    outcomes: list[tuple[dict[str, Any], Outcome]], question: SweepTarget | None
-) -> Sweep:
-    if question and not question.is_cost:  # The results speak in the terms of the target.
-        outcomes = [
-            (point, attrs.evolve(one, cost=None) if isinstance(one, Result) and one.cost else one)
-            for point, one in outcomes
-        ]
-    solved = [(point, result) for point, result in outcomes if isinstance(result, Result)]
-    refusals = [(point, error) for point, error in outcomes if isinstance(error, NoAnswerError)]
+def _split_keywords(
+    given: Mapping[str, Any], problem: object
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the keywords that go to `run`, and those that are options of the problem."""
+    ours, theirs = inspect.signature(run).parameters.keys() - {"problem"}, set[str]()
+    with contextlib.suppress(ValueError):  # A class built on one in C may have no signature.
+        theirs = options_of(problem if isinstance(problem, type) else type(problem)).keys() - _FIRST
+    settings, options = {}, {}
+    for name, value in given.items():
+        if name in theirs or (keyword := name.removeprefix("stringbound_")) not in ours:
+            options[name] = value
+        else:  # Every run needs to see all of an iterator.
+            settings[keyword] = list(value) if isinstance(value, Iterator) else value
+    return settings, options
+
+
+def _gathered(points: list[dict[str, Any]], outcomes: list[Outcome], bounds: list[str]) -> Sweep:
+    """Return the sweep. If Ctrl-C came, points lack outcomes, and the last result says so."""
+    is_interrupted = len(outcomes) < len(points) or outcomes[-1].stopped == "interrupt"
+    pairs = list(zip(points, outcomes, strict=False))
+    solved = [(point, result) for point, result in pairs if isinstance(result, Result)]
+    refusals = [(point, error) for point, error in pairs if isinstance(error, NoAnswerError)]
     if not solved:
-        raise refusals[-1][1]
-    notes = [f"At {described(point, solved[0][1].noun)}: {error}" for point, error in refusals]
+        raise KeyboardInterrupt if is_interrupted else refusals[-1][1]
+    *earlier, last = (result for _, result in solved)
+    if is_interrupted and last.stopped != "interrupt":
+        note = "Ctrl-C stopped the sweep after this run."
+        last = attrs.evolve(last, stopped="interrupt", notes=(*last.notes, note))
     return Sweep(
-        problem=solved[0][1].problem,
-        vary=tuple(solved[0][0]),
+        problem=last.problem,
+        vary=tuple(points[0]),
         points=tuple(
             {name: result.options.get(name, plain(value)) for name, value in point.items()}
             for point, result in solved
         ),
-        target=question.answer(outcomes) if question else None,
-        notes=(*(question.notes(solved[0][1]) if question else ()), *notes),
-        results=tuple(result for _, result in solved),
+        target=None,
+        notes=tuple(f"At {described(point, last.noun)}: {error}" for point, error in refusals),
+        bounds=tuple(bounds),
+        results=(*earlier, last),
     )
 
 
@@ -143,10 +162,26 @@ def described(point: dict[str, Any], noun: str | None) -> str:
     )
 
 
+class _Job(NamedTuple):
+    """One point's problem, and its keywords of `run`."""
+
+    problem: object
+    settings: dict[str, Any]
+
+    def hooks(self) -> Hooks:
+        return Hooks(self.problem, self.settings.get("plugins", ()))
+
+    def attempt(self) -> Outcome:
+        try:
+            return run(self.problem, **self.settings)
+        except NoAnswerError as error:
+            return error
+
+
 def _jobs(
     found: object, points: list[dict[str, Any]], options: dict[str, Any], settings: dict[str, Any]
 ) -> Generator[_Job]:
-    """Yield each point's problem and settings. Points with the same options share one model."""
+    """Yield each point's job. Points with the same options share one model."""
     plugin, previous = None, dict[str, Any]()
     with contextlib.ExitStack() as model:
         for point in points:
@@ -166,7 +201,7 @@ def _jobs(
                 model.close()
                 model.enter_context(caching_model(plugin))
             previous = own
-            yield plugin, each
+            yield _Job(plugin, each)
 
 
 def _made_with(problem: object, values: dict[str, Any]) -> object:
@@ -184,51 +219,44 @@ def _made_with(problem: object, values: dict[str, Any]) -> object:
     return problem.around(plugin) if isinstance(problem, Wrapper) else plugin
 
 
-def _attempt(problem: object, **settings: Any) -> Outcome:
+def _in_turn(jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
+    for number, job in enumerate(jobs, 1):
+        with progress_label(f"Run {number} of {total}: "):
+            outcome = job.attempt()
+        yield outcome
+
+
+def _on_workers(executor: Executor, jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
+    """Yield the outcomes of whole runs, in order. Only a few problems are in memory at a time."""
+    pending = collections.deque[Future[bytes]]()
     try:
-        return run(problem, **settings)
-    except NoAnswerError as error:
-        return error
-
-
-def _results(first: _Job, jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
-    jobs, executor = itertools.chain([first], jobs), first[1].get("executor")
-    if executor is not None and _hooks_of(first).gain_state() is not None:
-        # It has no single evaluations to spread, so whole runs are.
-        report_progress("Runs", 0, total)
-        for done, result in enumerate(_spread_runs(executor, jobs), 1):
+        for done in range(total):
             report_progress("Runs", done, total)
-            yield result
-        return
-    for done, (plugin, settings) in enumerate(jobs):
-        with progress_label(f"Run {done + 1} of {total}: "):
-            result = _attempt(plugin, **settings)
-        yield result
+            for job in itertools.islice(jobs, max(4 * capacity_of(executor) - len(pending), 0)):
+                pending.append(_submit(executor, job))
+                if pending[0].done():
+                    break
+            yield unpack(with_plain_errors(pending[0].result))
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
 
 
-def _hooks_of(job: _Job) -> Hooks:
-    plugin, settings = job
-    return Hooks(plugin, settings.get("plugins", ()))
+def _submit(executor: Executor, job: _Job) -> Future[bytes]:
+    # The cache and the input files are on this machine, and perhaps not on the worker's.
+    remote, hooks = _Job(job.problem, job.settings | {"executor": None, "cache": None}), job.hooks()
+    payload = pack((remote, registry.origin(job.problem)[0], next(iter(hooks.models), None)))
+    threads = max(thread_count() // capacity_of(executor), 1)
+    return with_plain_errors(executor.submit, _run_on_worker, payload, input_hashes(hooks), threads)
 
 
-def _until_interrupted(runs: Iterator[Outcome]) -> list[Outcome]:
-    """Return the outcomes up to any Ctrl-C, in which case the last result says that it came."""
-    results: list[Outcome] = []
-    with contextlib.suppress(KeyboardInterrupt):
-        for result in runs:
-            results.append(result)
-            if result.stopped == "interrupt":
-                break
-        else:
-            return results
-    solved = [(at, one) for at, one in enumerate(results) if isinstance(one, Result)]
-    if not solved:
-        raise KeyboardInterrupt
-    at, last = solved[-1]
-    if last.stopped != "interrupt":
-        notes = (*last.notes, "Ctrl-C stopped the sweep after this run.")
-        results[at] = attrs.evolve(last, stopped="interrupt", notes=notes)
-    return results
+def _run_on_worker(payload: bytes, inputs: dict[str, str], threads: int) -> bytes:
+    job, name, model = unpack(payload)
+    registry.remember(job.problem, name)
+    with caching_model(job.problem, model), limit_threads(min(threads, thread_count())):
+        outcome = job.attempt()
+    return pack(attrs.evolve(outcome, inputs=inputs) if isinstance(outcome, Result) else outcome)
 
 
 @contextlib.contextmanager
@@ -240,68 +268,3 @@ def progress_label(prefix: str) -> Iterator[None]:
         yield
     finally:
         listener.reset(token)
-
-
-def prefixed(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return keywords of `run`, spelled so that no problem's option can take them."""
-    return {_PREFIX + name: value for name, value in settings.items()}
-
-
-def _split_keywords(
-    given: Mapping[str, Any], problem: object
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the keywords that go to `run`, and those that are options of the problem."""
-    ours = inspect.signature(run).parameters.keys() - {"problem"}
-    names = {name: name for name in ours} | prefixed({name: name for name in ours})
-    if contested := (given.keys() & names.keys()) - _FIRST:
-        for name in contested & _option_names(problem):
-            del names[name]
-    return (
-        {names[name]: value for name, value in given.items() if name in names},
-        {name: value for name, value in given.items() if name not in names},
-    )
-
-
-def _option_names(problem: object) -> set[str]:
-    if inspect.ismodule(problem):
-        return set()
-    try:
-        return set(options_of(problem if isinstance(problem, type) else type(problem)))
-    except ValueError:  # A class that is built on one written in C may have no signature.
-        return set()
-
-
-def _run_on_worker(payload: bytes, threads: int) -> bytes:
-    name, plugin, model, settings = unpack(payload)
-    registry.remember(plugin, name)
-    with caching_model(plugin, model), limit_threads(min(threads, thread_count())):
-        return pack(_attempt(plugin, **settings))
-
-
-def _spread_runs(executor: Executor, jobs: Iterable[_Job]) -> Iterator[Any]:
-    """Yield the results of whole runs, in order. Only a few problems are in memory at a time."""
-    pending = collections.deque[tuple[Future[bytes], dict[str, str]]]()
-
-    def first() -> object:
-        future, inputs = pending[0]
-        outcome = unpack(with_plain_errors(future.result))
-        pending.popleft()
-        return attrs.evolve(outcome, inputs=inputs) if isinstance(outcome, Result) else outcome
-
-    try:
-        for plugin, settings in jobs:
-            # The cache and the input files are on this machine, and perhaps not on the worker's.
-            remote = settings | {"executor": None, "cache": None}
-            hooks = Hooks(plugin, settings.get("plugins", ()))
-            inputs, model = input_hashes(hooks), next(iter(hooks.models), None)
-            payload = pack((registry.origin(plugin)[0], plugin, model, remote))
-            threads = max(thread_count() // capacity_of(executor), 1)
-            future = with_plain_errors(executor.submit, _run_on_worker, payload, threads)
-            pending.append((future, inputs))
-            while pending and (pending[0][0].done() or len(pending) >= 4 * capacity_of(executor)):
-                yield first()
-        while pending:
-            yield first()
-    finally:
-        for future, _ in pending:
-            future.cancel()

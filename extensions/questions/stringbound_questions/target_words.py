@@ -1,8 +1,10 @@
 """What a result, or the runs of a sweep, say about a target."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
+
+import attrs
 
 from stringbound.errors import NoAnswerError
 from stringbound.hooks import Hooks
@@ -13,7 +15,7 @@ from stringbound.summary import Draft
 from stringbound_descriptions import SYMBOL_COSTS, cause_of, spending_of
 from stringbound_questions.cover import MinimumCostCover
 from stringbound_questions.goal import SLACK, StatedTarget, is_target_a_cost, whole_of
-from stringbound_questions.records import Reach, Target
+from stringbound_questions.records import Reach, Sweep, Target
 from stringbound_solvers import ask_objective_ceiling
 
 Outcome: TypeAlias = Result | NoAnswerError
@@ -106,41 +108,43 @@ class SweepTarget:
 
     def __init__(self, asked: StatedTarget, hooks: Hooks) -> None:
         self._asked, self._whole = asked, whole_of(hooks)
-        self.is_cost = is_target_a_cost(hooks)
+        self._is_cost = is_target_a_cost(hooks)
         self._ceiling = math.inf if (known := ask_objective_ceiling(hooks)) is None else known
         asked.above(0.0, self._whole, hooks.name)  # A share of nothing is refused before any run.
         distinct = any(rule.forbids_repeats for rule in hooks.constraints())
         #: The number of symbols, unless they may repeat.
         self._symbols = len(hooks.ground_set()) if distinct else None
 
-    def notes(self, result: Result) -> Iterator[str]:
-        return hints(self._asked, self._whole, result)
+    def in_its_terms(self, outcome: Outcome) -> Outcome:
+        """Return an outcome without its cost, unless the target is one."""
+        is_kept = self._is_cost or isinstance(outcome, NoAnswerError)
+        return outcome if is_kept else attrs.evolve(outcome, cost=None)
 
-    def answer(self, outcomes: Sequence[tuple[dict[str, Any], Outcome]]) -> Target:
-        """Return what the target takes. A run that falls short rules out all smaller ones too."""
-        results = [result for _, result in outcomes if isinstance(result, Result)]
-        value = self._asked.above(results[0].baseline, self._whole, results[0].problem)
-        slack = SLACK * (abs(value) + (0 if results[0].cost else abs(results[0].baseline)))
+    def answered(self, done: Sweep, outcomes: Iterable[tuple[dict[str, Any], Outcome]]) -> Sweep:
+        """Add what the target takes. A run that falls short rules out all smaller ones too."""
+        some, by_budget = done[0], done.vary == ("budget",)
+        value = self._asked.above(some.baseline, self._whole, some.problem)
+        slack = SLACK * (abs(value) + (0 if some.cost else abs(some.baseline)))
+        enough = (-value if some.cost else value) - slack
         # A run may refuse where nothing fits, although the target needs nothing.
-        cost = results[0].cost
-        needs_picks = value + slack < cost.best + results[0].best.value if cost else value > slack
-        by_budget, reached, short, counts = "budget" in outcomes[0][0], [], [], []
+        needs_picks = _best(some) - some.best.value < enough
+        reached, short, counts = [], [], []
         for point, outcome in outcomes:
             amount = float(*point.values())
             if isinstance(outcome, NoAnswerError):
                 if outcome.proven and needs_picks:
                     short.append((amount, outcome.solver))
-            elif _reaches(outcome, value, slack):
+            elif _best(outcome) >= enough:
                 # Existing symbols that stay are in the string, and lengthen the horizon.
                 has_kept = outcome.closed is not None and not by_budget
                 kept = outcome.horizon - int(amount) if has_kept else 0
                 counts.append(len(outcome.best.string) - kept)
                 reached.append((amount if by_budget else counts[-1], outcome))
-            elif _falls_short(outcome, value, slack):
+            elif _upper(outcome) < enough:
                 short.append((amount, outcome.certificate.solver if outcome.certificate else None))
         least, first = min(reached, key=lambda pair: pair[0], default=(None, None))
         most, solver = max(short, key=lambda pair: (pair[0], not pair[1]), default=(None, None))
-        return Target(
+        target = Target(
             value=value,
             fewest=min(counts, default=None),
             impossible_below=None if by_budget or most is None else int(most) + 1,
@@ -148,23 +152,24 @@ class SweepTarget:
             picks=None if first is None else first.best.string,
             cheapest=least if by_budget else None,
             impossible_within=most if by_budget else None,
-            out_of_reach=self._is_beyond(results, value, slack, by_budget) or None,
+            out_of_reach=any(upper < enough for upper in self._uppers_for_all(done)) or None,
             solver=solver,
         )
+        notes = (*hints(self._asked, self._whole, some), *done.notes)
+        return attrs.evolve(done, target=target, notes=notes)
 
-    def _is_beyond(
-        self, results: list[Result], value: float, slack: float, by_budget: bool
-    ) -> bool:
-        """Say whether a run fell short with room for every symbol, or by a bound on all of them."""
-        for result in () if by_budget else results:
-            if self._has_room_for_all(result) and _falls_short(result, value, slack):
-                return True
+    def _uppers_for_all(self, done: Sweep) -> Iterator[float]:
+        """Yield the upper bounds that hold however much of what is varied there is."""
+        stated = self._ceiling - done[0].baseline + SLACK * abs(self._ceiling)
+        if not done[0].cost and all(result.best.value <= stated for result in done):
+            yield stated
+        for result in done if done.vary == ("horizon",) else ():
+            if self._has_room_for_all(result):
+                yield _upper(result)
             ceiling = result.bounds.get("ceiling")
             # With sites to close, a horizon of 0 bars the new ones from that bound too.
             if ceiling and ceiling.status is Status.PROVEN and not (result.cost or result.closed):
-                return ceiling.upper is not None and ceiling.upper < value - slack
-        most = self._ceiling - results[0].baseline + SLACK * abs(self._ceiling)
-        return results[0].cost is None and value - slack > most
+                yield math.inf if ceiling.upper is None else ceiling.upper
 
     def _has_room_for_all(self, result: Result) -> bool:
         """Say whether every symbol fits. An existing one that is forbidden too may still stay."""
@@ -173,11 +178,12 @@ class SweepTarget:
         return self._symbols is not None and self._symbols - taken <= result.horizon
 
 
-def _reaches(result: Result, value: float, slack: float) -> bool:
-    return result.cost.best <= value + slack if result.cost else result.best.value >= value - slack
+def _best(result: Result) -> float:
+    """Return a result's value. Here and in its upper bound, a cost counts as a negative value."""
+    return -result.cost.best if result.cost else result.best.value
 
 
-def _falls_short(result: Result, value: float, slack: float) -> bool:
+def _upper(result: Result) -> float:
     if result.cost:
-        return result.cost.lower is not None and result.cost.lower > value + slack
-    return result.certificate is not None and result.certificate.upper < value - slack
+        return math.inf if result.cost.lower is None else -result.cost.lower
+    return result.certificate.upper if result.certificate else math.inf

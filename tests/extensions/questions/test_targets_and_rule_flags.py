@@ -260,6 +260,16 @@ def test_a_sweep_with_repeats_does_not_call_a_target_out_of_reach():
     assert sb.sweep(block, {"horizon": [1, 3]}, target=5).target.fewest == 3
 
 
+def test_a_ceiling_that_a_run_of_a_sweep_has_beaten_proves_nothing():
+    class Ceiling:
+        @sb.hookimpl
+        def objective_ceiling(self):
+            return 4.0
+
+    done = sb.sweep(additive(a=3, b=2, c=1), {"horizon": [2]}, target=6, plugins=[Ceiling()])
+    assert (done.target.impossible_below, done.target.out_of_reach) == (3, None)
+
+
 @pytest.mark.parametrize("closing", [(), ("--close", 1)])
 def test_a_site_that_is_existing_and_forbidden_is_not_counted_twice(towns, closing):
     sweep = "sweep", *towns, "--existing", "fixed.csv", "--forbidden", "fixed.csv", *closing

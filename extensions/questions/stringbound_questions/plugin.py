@@ -63,10 +63,7 @@ def describe(run: Run, draft: Draft) -> None:
 def describe_last(run: Run, draft: Draft) -> Generator[None, object, object]:
     answers = yield  # A what-if is told beside the finished result.
     if (asked := run.stash.pop("what-ifs", None)) is not None:
-        from stringbound_questions.what_if_words import describe_what_ifs
-
-        describe_what_ifs(asked, draft)
-        run.stopped = run.stopped if run.stopped == "interrupt" else asked.stopped or run.stopped
+        asked.describe(draft)
     return answers
 
 

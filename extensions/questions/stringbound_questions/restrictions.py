@@ -33,6 +33,15 @@ class Restriction(Constraint):
         lacking = (Counter(self.members) - Counter(string)).total()
         return lacking < len(self.members) if self.kind == "with" else lacking >= self.lacking
 
+    def refuse_if_impossible(self, problem: Problem) -> None:
+        if self.lacking > len(self.members):
+            raise StringboundError("An earlier plan has fewer picks than that.")
+        if self.kind == "without" and set(self.members).intersection(problem.fixed):
+            raise StringboundError("It is fixed, so every plan has it.")
+        if self.kind == "with" and not problem.rules.allowed[list(self.members)].any():
+            reasons = (why for why, some in problem.rules.barred.items() if self.members[0] in some)
+            raise StringboundError(f"It is {next(reasons)}.")
+
     def impose(self, book: Rulebook) -> None:
         members, most = np.unique(self.members), len(self.members) - self.lacking
         row = Row("the what-if", members, np.ones(len(members)), most)

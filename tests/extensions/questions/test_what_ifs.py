@@ -61,7 +61,8 @@ def test_an_unknown_id_is_refused_before_the_search():
     [
         (("--why", "Quay"), "Quay is not in the plan.", 1),
         (("--why-not", "s1"), "Mill is already in the plan.", 1),
-        (("--why", "s5", "--fixed", "quay.csv"), "Quay is fixed, so every plan has it.", 0),
+        (("--why", "s5", "--fixed", "quay.csv"), "without Quay. It is fixed, so every", 0),
+        (("--why-not", "s5", "--fixed", "quay.csv"), "Quay is already in the plan.", 1),
         (("--why-not", "Quay", "--forbidden", "quay.csv"), "with Quay. It is forbidden.", 0),
         (("--alternatives", 2, "--differ", 3), "An earlier plan has fewer picks than that.", 0),
         (("--why-not", "s4", "--max-distance", 49), "It is proven that no plan serves", 0),

@@ -73,9 +73,9 @@ def _missed(result: Result, target: Reach, name: str) -> str:
         return f"{lead}, which {least}" if target.lower > 0 else lead
     lead, cost, proof = f"It is proven that nothing reaches {name}", result.cost, result.certificate
     closed = proof is not None and proof.ratio >= 1 - 1e-9
-    if cost:
-        return f"{lead}: the least possible is {number(cost.best)}" if closed else lead
-    most = result.best.value if closed or proof is None else proof.upper
+    if cost or proof is None:
+        return f"{lead}: the least possible is {number(cost.best)}" if cost and closed else lead
+    most = result.best.value if closed else proof.upper
     hedge = "" if closed else "no more than "
     if target.share is None or target.whole is None:
         return f"{lead}: the most possible is {hedge}{number(most) if closed else number_up(most)}"
@@ -167,8 +167,9 @@ class SweepTarget:
             if self._has_room_for_all(result):
                 yield _upper(result)
             ceiling = result.bounds.get("ceiling")
-            # With sites to close, a horizon of 0 bars the new ones from that bound too.
-            if ceiling and ceiling.status is Status.PROVEN and not (result.cost or result.closed):
+            # Where sites may close, a horizon of 0 bars the new ones from that bound too.
+            is_of_all = result.cost is None and result.closed is None
+            if is_of_all and ceiling and ceiling.status is Status.PROVEN:
                 yield math.inf if ceiling.upper is None else ceiling.upper
 
     def _has_room_for_all(self, result: Result) -> bool:

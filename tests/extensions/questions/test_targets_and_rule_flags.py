@@ -323,8 +323,8 @@ def test_one_file_gives_both_the_least_and_the_most(towns, tmp_path):
     assert "--at-least" in cli("run", *towns, *rules).error
 
 
-def test_a_sweep_that_opens_nothing_rules_out_no_larger_one():
-    rule = sb.Existing(["a", "b"], close=1)
+@pytest.mark.parametrize("rule", [sb.Existing([*"ab"], close=1), sb.Existing.moving([*"ab"], 0)])
+def test_a_sweep_that_opens_nothing_rules_out_no_larger_one(rule):
     done = sb.sweep(additive(a=1, b=1, c=5), {"horizon": [0]}, target=6, constraints=[rule])
     assert not done.target.out_of_reach
 

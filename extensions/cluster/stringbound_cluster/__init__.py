@@ -8,10 +8,7 @@ if TYPE_CHECKING:
     from stringbound_cluster.cache import cache_files as cache_files
     from stringbound_cluster.evaluation import TermEvaluator as TermEvaluator
     from stringbound_cluster.evaluation import store_of as store_of
-    from stringbound_cluster.executors import capacity_of as capacity_of
-    from stringbound_cluster.executors import pack as pack
-    from stringbound_cluster.executors import unpack as unpack
-    from stringbound_cluster.executors import with_plain_errors as with_plain_errors
+    from stringbound_cluster.executors import on_workers as on_workers
     from stringbound_cluster.fingerprint import same_fingerprint as same_fingerprint
     from stringbound_cluster.inputs import ask_input_files as ask_input_files
     from stringbound_cluster.inputs import file_hash as file_hash

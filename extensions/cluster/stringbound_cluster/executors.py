@@ -1,11 +1,12 @@
-"""Evaluations on any `concurrent.futures.Executor`.
+"""Evaluations, or whole tasks, on any `concurrent.futures.Executor`.
 
-A task names its problem by a token. A worker that does not hold that problem reports a cache miss,
+An evaluation names its problem by a token. A worker that lacks that problem reports a cache miss,
 and the task is sent again with the pickled problem. So workers may join or restart at any time.
 
 A `Pool`, such as those of `--jobs` and `--scheduler`, ends at once when its `with` block is left.
 """
 
+import collections
 import concurrent.futures
 import functools
 import io
@@ -18,7 +19,7 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
@@ -29,7 +30,7 @@ from stringbound.clock import Clock
 from stringbound.errors import PluginError, StringboundError, failure, one_line
 from stringbound.evaluation import Objective
 from stringbound.numerics import Floats, String
-from stringbound_cluster.threads import thread_count
+from stringbound_cluster.threads import limit_threads, thread_count
 from stringbound_cluster.worker import Worker
 
 _T = TypeVar("_T")
@@ -74,19 +75,19 @@ def _evaluate(
                 return CacheMiss(f"{socket.gethostname()} {os.getpid()}")
             for old in list(_problems)[: 1 - _KEPT]:
                 del _problems[old]
-            _problems[token] = unpack(payload)
+            _problems[token] = _unpack(payload)
         objective, symbols = _problems[token]
     start = time.perf_counter()
     values = objective((), [tuple(symbols[index] for index in string) for string in strings])
     return values, (time.perf_counter() - start) / len(strings)
 
 
-def capacity_of(executor: Executor) -> int:
+def _capacity_of(executor: Executor) -> int:
     """Return how many tasks an executor runs at once, or a generous guess."""
     return getattr(executor, "_max_workers", None) or 64
 
 
-def with_plain_errors(call: Callable[..., _T], *arguments: Any) -> _T:
+def _with_plain_errors(call: Callable[..., _T], *arguments: Any) -> _T:
     """Call a method of an executor or its future, and put whatever goes wrong in one line."""
     try:
         return call(*arguments)
@@ -113,19 +114,19 @@ class RemoteObjective:
 
     @functools.cached_property
     def _payload(self) -> bytes:
-        return pack(self._problem)
+        return _pack(self._problem)
 
     def _submit(self, strings: list[String], *payload: bytes) -> Future[Any]:
         if isinstance(self._executor, Pool):
             task = functools.partial(_evaluate, self._token, strings)
-            return with_plain_errors(self._executor.submit_with, self._payload, task)
-        return with_plain_errors(self._executor.submit, _evaluate, self._token, strings, *payload)
+            return _with_plain_errors(self._executor.submit_with, self._payload, task)
+        return _with_plain_errors(self._executor.submit, _evaluate, self._token, strings, *payload)
 
     def _parts(self, strings: list[String]) -> Iterator[list[String]]:
         """Yield each task's strings. Tasks shrink towards the end, so that workers end together."""
         start = 0
         while start < len(strings):
-            fair = (len(strings) - start) // (2 * capacity_of(self._executor))
+            fair = (len(strings) - start) // (2 * _capacity_of(self._executor))
             size = 1 if self._singly else max(min(int(_TASK_SECONDS / self._seconds), fair), 1)
             yield strings[start : start + size]
             start += size
@@ -141,7 +142,7 @@ class RemoteObjective:
             while left:
                 clock.check()
                 # A second task waits for each worker, so that none idles for a round trip.
-                room = max(2 * capacity_of(self._executor) - len(pending) - len(held), 0)
+                room = max(2 * _capacity_of(self._executor) - len(pending) - len(held), 0)
                 for part in itertools.islice(parts, room):
                     pending[future := self._submit(part)] = (part, None)
                     if future.done():  # Some executors do the work in `submit`.
@@ -149,7 +150,7 @@ class RemoteObjective:
                 wait = min(max(clock.seconds_left(), 0), 0.5)
                 done = concurrent.futures.wait(pending, wait, "FIRST_COMPLETED").done
                 for future in sorted(done, key=_urgency):
-                    part, answer = pending.pop(future)[0], with_plain_errors(future.result)
+                    part, answer = pending.pop(future)[0], _with_plain_errors(future.result)
                     if not isinstance(answer, CacheMiss):
                         yield from zip(part, answer[0], strict=True)
                         self._seconds, left = max(answer[1], 1e-7), left - len(part)
@@ -169,6 +170,31 @@ def _urgency(future: Future[Any]) -> int:
     if future.cancelled() or future.exception() is not None:
         return 2
     return 0 if isinstance(future.result(), CacheMiss) else 1
+
+
+def on_workers(executor: Executor, tasks: Iterator[Callable[[], _T]]) -> Generator[_T]:
+    """Yield the answers of whole tasks, in order. Only a few tasks are in memory at a time."""
+    pending = collections.deque[Future[bytes]]()
+    try:
+        while True:
+            capacity = _capacity_of(executor)
+            for task in itertools.islice(tasks, max(4 * capacity - len(pending), 0)):
+                arguments = _pack(task), max(thread_count() // capacity, 1)
+                pending.append(_with_plain_errors(executor.submit, _carry_out, *arguments))
+                if pending[0].done():
+                    break
+            if not pending:
+                return
+            yield _unpack(_with_plain_errors(pending[0].result))
+            pending.popleft()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _carry_out(payload: bytes, threads: int) -> bytes:
+    with limit_threads(min(threads, thread_count())):
+        return _pack(_unpack(payload)())
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -191,7 +217,7 @@ def _memoised(function: Any, parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def pack(thing: object) -> bytes:
+def _pack(thing: object) -> bytes:
     """Return a problem or a result as a payload, for the way to a worker or back."""
     for name, module in list(sys.modules.items()):
         if name.startswith(registry.LOCAL_PREFIX):  # No worker could import a local file by name.
@@ -204,7 +230,7 @@ def pack(thing: object) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(payload: bytes) -> Any:
+def _unpack(payload: bytes) -> Any:
     try:
         return pickle.loads(payload)
     except Exception as error:

@@ -1,13 +1,13 @@
 """Runs of one problem, here or on workers, with an option, the horizon or the budget varied."""
 
-import collections
 import contextlib
+import functools
 import inspect
 import itertools
 import math
 import os
-from collections.abc import Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import attrs
@@ -23,17 +23,7 @@ from stringbound.registry import REQUIRED, Wrapper, options_of, unwrapped
 from stringbound.result import Result, plain
 from stringbound.runner import run
 from stringbound_blocks.models import caching_model
-from stringbound_cluster import (
-    capacity_of,
-    input_hashes,
-    limit_threads,
-    option_values,
-    pack,
-    same_fingerprint,
-    thread_count,
-    unpack,
-    with_plain_errors,
-)
+from stringbound_cluster import input_hashes, on_workers, option_values, same_fingerprint
 from stringbound_constraints import Budget
 from stringbound_questions.goal import StatedTarget
 from stringbound_questions.records import Sweep
@@ -101,7 +91,7 @@ def sweep(
         if executor is None or first.hooks().gain_state() is None:
             runs = _in_turn(jobs, len(points))
         else:  # It has no single evaluations to spread, so whole runs are.
-            runs = _on_workers(executor, jobs, len(points))
+            runs = _spread(executor, jobs, len(points))
         with contextlib.closing(runs), contextlib.suppress(KeyboardInterrupt):
             for outcome in runs:
                 outcomes.append(question.in_its_terms(outcome) if question else outcome)
@@ -226,37 +216,25 @@ def _in_turn(jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
         yield outcome
 
 
-def _on_workers(executor: Executor, jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
-    """Yield the outcomes of whole runs, in order. Only a few problems are in memory at a time."""
-    pending = collections.deque[Future[bytes]]()
-    try:
+def _spread(executor: Executor, jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
+    with contextlib.closing(on_workers(executor, map(_as_task, jobs))) as outcomes:
         for done in range(total):
             report_progress("Runs", done, total)
-            for job in itertools.islice(jobs, max(4 * capacity_of(executor) - len(pending), 0)):
-                pending.append(_submit(executor, job))
-                if pending[0].done():
-                    break
-            yield unpack(with_plain_errors(pending[0].result))
-            pending.popleft()
-    finally:
-        for future in pending:
-            future.cancel()
+            yield next(outcomes)
 
 
-def _submit(executor: Executor, job: _Job) -> Future[bytes]:
-    # The cache and the input files are on this machine, and perhaps not on the worker's.
+def _as_task(job: _Job) -> Callable[[], Outcome]:
+    """Return a job for a worker, whose machine may have neither the cache nor the input files."""
     remote, hooks = _Job(job.problem, job.settings | {"executor": None, "cache": None}), job.hooks()
-    payload = pack((remote, registry.origin(job.problem)[0], next(iter(hooks.models), None)))
-    threads = max(thread_count() // capacity_of(executor), 1)
-    return with_plain_errors(executor.submit, _run_on_worker, payload, input_hashes(hooks), threads)
+    name, model = registry.origin(job.problem)[0], next(iter(hooks.models), None)
+    return functools.partial(_run_on_worker, remote, name, model, input_hashes(hooks))
 
 
-def _run_on_worker(payload: bytes, inputs: dict[str, str], threads: int) -> bytes:
-    job, name, model = unpack(payload)
+def _run_on_worker(job: _Job, name: str, model: object, inputs: dict[str, str]) -> Outcome:
     registry.remember(job.problem, name)
-    with caching_model(job.problem, model), limit_threads(min(threads, thread_count())):
+    with caching_model(job.problem, model):
         outcome = job.attempt()
-    return pack(attrs.evolve(outcome, inputs=inputs) if isinstance(outcome, Result) else outcome)
+    return attrs.evolve(outcome, inputs=inputs) if isinstance(outcome, Result) else outcome
 
 
 @contextlib.contextmanager

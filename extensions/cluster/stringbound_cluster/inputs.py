@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from stringbound import registry
 from stringbound.extensions import OURS as OURS
+from stringbound.extensions import installed
 from stringbound.hooks import Hooks
 from stringbound.registry import unwrapped
 
@@ -43,17 +43,12 @@ def option_values(plugin: object) -> dict[str, Any]:
     return {name: getattr(plugin, name) for name, field in named.items() if field.init}
 
 
+@functools.cache
 def package_of(module: str | None) -> str:
     """Return a module's top-level package. The bundled extensions count as the core."""
     package = (module or "builtins").partition(".")[0]
-    return OURS if package in _bundled_packages() else package
-
-
-@functools.cache
-def _bundled_packages() -> set[str]:
-    points = registry.entry_points(registry.EXTENSIONS)
-    bundled = [point for point in points if registry.provider(point).startswith(f"{OURS} ")]
-    return {point.module.partition(".")[0] for point in bundled}
+    family, _, extension = package.partition("_")
+    return OURS if family == OURS and installed().has(extension) else package
 
 
 def _file(module: str) -> Path | None:

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import logging
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -67,21 +66,19 @@ class Cluster(Pool):
             await self._count_threads(RECOVERY)
 
     async def _count_threads(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline:
-            try:
-                threads = await asyncio.wait_for(self._client.nthreads(), seconds)
-            except TimeoutError:
+        threads = None
+        try:
+            async with asyncio.timeout(seconds):
+                while not (threads := await self._client.nthreads()):
+                    await asyncio.sleep(0.1)
+        except TimeoutError:
+            if threads is None:
                 raise self._error(f"did not answer within {seconds} s.") from None
-            except Exception as error:
-                raise self._error("has gone.") from error
-            if threads:
-                self._max_workers = sum(threads.values())
-                return
-            await asyncio.sleep(0.1)
-        raise self._error(
-            f"had no worker for {seconds} s. Start one with `dask worker {self._address}`."
-        )
+            remedy = f"Start one with `dask worker {self._address}`."
+            raise self._error(f"had no worker for {seconds} s. {remedy}") from None
+        except Exception as error:
+            raise self._error("has gone.") from error
+        self._max_workers = sum(threads.values())
 
     def submit_with(self, payload: bytes, task: Callable[..., Any]) -> Future[Any]:
         return asyncio.run_coroutine_threadsafe(self._call(payload, task), self._loop)

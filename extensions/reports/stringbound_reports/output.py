@@ -53,24 +53,49 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     Path
         A temporary path with the same suffix, which replaces `path` if the block succeeds.
     """
-    with _reported(path):
-        if _is_stream(path):
-            yield Path(path)
+    with _temporary(path) as (temporary, target):
+        yield temporary
+        if temporary == target:
             return
-        with _temporary(path) as (temporary, target):
-            yield temporary
-            if target.exists():
-                shutil.copymode(target, temporary)
-            try:
-                temporary.replace(target)
-            except OSError as error:
-                if error.errno not in _LOCKED or not target.exists():
-                    raise
-                beside = temporary.replace(_free_name(target))
-                warn_of_output(
-                    f"{os.fspath(path)} is locked, perhaps because another program has it open. "
-                    f"Wrote {beside.name} beside it instead."
-                )
+        if target.exists():
+            shutil.copymode(target, temporary)
+        try:
+            temporary.replace(target)
+        except OSError as error:
+            if error.errno not in _LOCKED or not target.exists():
+                raise
+            beside = temporary.replace(_free_name(target))
+            warn_of_output(
+                f"{os.fspath(path)} is locked, perhaps because another program has it open. "
+                f"Wrote {beside.name} beside it instead."
+            )
+
+
+@contextmanager
+def _temporary(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
+    """Yield a file to write, and the one that it is to replace. A failure becomes one line."""
+    given, target = Path(path), Path(os.path.realpath(path))
+    temporary = target.parent / f".stringbound-{os.urandom(6).hex()}{given.suffix}"
+    try:
+        if given.is_fifo() or given.is_char_device():  # It is written to, and never replaced.
+            yield given, given
+            return
+        if target.is_dir():
+            raise IsADirectoryError("it is a folder. Give a file name")
+        if not target.parent.is_dir():
+            raise FileNotFoundError("its folder does not exist. Create the folder first")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError("it is read-only. Choose another name")
+        temporary.touch(mode=0o666, exist_ok=False)
+        if target.exists():
+            shutil.copymode(target, temporary)  # A private file stays so while it is written.
+        yield temporary, target
+    except OSError as error:
+        cause = error.strerror or error
+        raise StringboundError(printable(f"Cannot write {os.fspath(path)}: {cause}.")) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def _free_name(taken: Path) -> Path:
@@ -80,10 +105,8 @@ def _free_name(taken: Path) -> Path:
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Fail now, before long work, if writing to `path` would fail."""
-    with _reported(path):
-        if not _is_stream(path):
-            with _temporary(path):
-                pass
+    with _temporary(path):
+        pass
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -127,37 +150,3 @@ def _field(value: object) -> str:
     if FORMULA.match(text):
         text = "'" + text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
-
-
-def _is_stream(path: str | os.PathLike[str]) -> bool:
-    """Return whether this is a pipe or a device, which must be written to and never replaced."""
-    return Path(path).is_fifo() or Path(path).is_char_device()
-
-
-@contextmanager
-def _temporary(path: str | os.PathLike[str]) -> Iterator[tuple[Path, Path]]:
-    target = Path(os.path.realpath(path))
-    if target.is_dir():
-        raise IsADirectoryError("it is a folder. Give a file name")
-    if not target.parent.is_dir():
-        raise FileNotFoundError("its folder does not exist. Create the folder first")
-    if target.exists() and not os.access(target, os.W_OK):
-        raise PermissionError("it is read-only. Choose another name")
-    temporary = target.with_name(f".stringbound-{os.urandom(6).hex()}{Path(path).suffix}")
-    try:
-        temporary.touch(mode=0o666, exist_ok=False)
-        if target.exists():
-            shutil.copymode(target, temporary)  # A private file stays so while it is written.
-        yield temporary, target
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
-
-
-@contextmanager
-def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or error
-        raise StringboundError(printable(f"Cannot write {os.fspath(path)}: {cause}.")) from error

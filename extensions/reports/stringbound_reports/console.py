@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -106,54 +107,45 @@ def showing_stages() -> Iterator[None]:
         log.setLevel(level)
 
 
-class _ProgressBar(threading.Thread):
-    def __init__(self) -> None:
-        super().__init__(daemon=True)
-        self.latest: tuple[str, float, float | None] = ("Reading", 0, None)
-        self.finished = threading.Event()
-
-    def tell(self, label: str, done: float, total: float | None) -> None:
-        self.latest = (label, done, total)
-
-    def run(self) -> None:
-        if self.finished.wait(_DELAY):
-            return
-        from rich import progress
-        from rich.console import Console
-
-        bar = progress.Progress(
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            console=Console(stderr=True),
-            transient=True,
-            auto_refresh=False,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        )
-        with bar:
-            while not self.finished.is_set():
-                label, done, total = self.latest
-                task = bar.add_task(label, total=total, completed=int(done))
-                bar.refresh()
-                self.finished.wait(0.1)
-                bar.remove_task(task)
-
-
 @contextlib.contextmanager
-def showing_progress(wanted: bool) -> Iterator[None]:
+def showing_progress(wanted: bool = True) -> Iterator[None]:
     """Show reported progress on standard error."""
     from stringbound.clock import listener
 
     if not wanted or listener.get():
         yield
         return
-    bar = _ProgressBar()
-    token = listener.set(bar.tell)
+    latest, finished = deque[Any]([("Reading", 0, None)], maxlen=1), threading.Event()
+    token = listener.set(lambda *report: latest.append(report))
+    bar = threading.Thread(target=_draw_bar, args=(latest, finished), daemon=True)
     bar.start()
     try:
         yield
     finally:
         listener.reset(token)
-        bar.finished.set()
+        finished.set()
         bar.join()
+
+
+def _draw_bar(latest: deque[Any], finished: threading.Event) -> None:
+    if finished.wait(_DELAY):
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as bar:
+        while not finished.is_set():
+            label, done, total = latest[0]
+            task = bar.add_task(label, total=total, completed=int(done))
+            bar.refresh()
+            finished.wait(0.1)
+            bar.remove_task(task)

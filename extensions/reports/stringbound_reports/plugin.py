@@ -26,6 +26,8 @@ else:
     # These stay out of dir(), or pluggy would import them in its search for hooks.
     __getattr__, _ = forward(__name__)
 
+progress_bar = console.showing_progress
+
 
 @hookimpl
 @contextlib.contextmanager
@@ -137,7 +139,3 @@ def _print_and_write(call: Invocation) -> None:
     finally:  # A failure to print costs no file.
         if destinations := call.stash.get(__name__):
             destinations.export_all(record)
-
-
-def progress_bar() -> contextlib.AbstractContextManager[None]:
-    return console.showing_progress(True)

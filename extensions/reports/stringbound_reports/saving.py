@@ -83,7 +83,33 @@ class Destinations:
         """Write one of the files, and return its companions."""
         self._add_inputs(name for result in results_of(record) for name in result.inputs)
         self._check(path)
-        return _write(record, path, self._is_in_use, self._title)
+        if (suffix := path.suffix.lower()) in drawing.SUFFIXES:
+            from stringbound_reports import charts
+
+            with drawing.figure() as figure:
+                charts.draw(figure, record)
+                drawing.save(figure, path)
+        elif _export_format(path, of_sweep=not isinstance(record, Result)) == ".html":
+            from stringbound_reports.report import render
+
+            output.write_text(path, render(record, self._title))
+        elif suffix == ".xlsx":
+            from stringbound_reports.workbook import write_workbook
+
+            write_workbook(record, path, self._title)
+        elif suffix == ".json":
+            output.write_text(path, record.to_json() + "\n")
+        elif not isinstance(record, Result):
+            output.write_csv(path, sweep_columns(record))
+        elif suffix == ".geojson":
+            _require_positions(record.positions, path)
+            output.write_text(path, json.dumps(pick_features(record), allow_nan=False) + "\n")
+        else:
+            companions = _Companions(path, self._is_in_use)
+            output.write_csv(path, pick_columns(record))
+            given = {"given": pick_columns(given_as_answer(record))} if record.given else {}
+            return companions.write({**given, **record.tables})
+        return {}
 
     def export_all(self, record: Outcome) -> None:
         """Write a command's files. A failure costs no other, and is raised at the end."""
@@ -157,39 +183,6 @@ def _working() -> Iterator[None]:
     with quiet_stdout(), showing_progress(sys.stderr.isatty()):
         report_progress("Drawing")
         yield
-
-
-def _write(
-    record: Outcome, path: Path, in_use: Callable[[Path], bool], title: str | None
-) -> dict[str, Path]:
-    """Write a file, and return its companions, none of which is `in_use`."""
-    if (suffix := path.suffix.lower()) in drawing.SUFFIXES:
-        from stringbound_reports import charts
-
-        with drawing.figure() as figure:
-            charts.draw(figure, record)
-            drawing.save(figure, path)
-    elif _export_format(path, of_sweep=not isinstance(record, Result)) == ".html":
-        from stringbound_reports.report import render
-
-        output.write_text(path, render(record, title))
-    elif suffix == ".xlsx":
-        from stringbound_reports.workbook import write_workbook
-
-        write_workbook(record, path, title)
-    elif suffix == ".json":
-        output.write_text(path, record.to_json() + "\n")
-    elif not isinstance(record, Result):
-        output.write_csv(path, sweep_columns(record))
-    elif suffix == ".geojson":
-        _require_positions(record.positions, path)
-        output.write_text(path, json.dumps(pick_features(record), allow_nan=False) + "\n")
-    else:
-        companions = _Companions(path, in_use)
-        output.write_csv(path, pick_columns(record))
-        given = {"given": pick_columns(given_as_answer(record))} if record.given else {}
-        return companions.write({**given, **record.tables})
-    return {}
 
 
 def _export_format(path: Path, *, of_sweep: bool) -> str:

@@ -7,7 +7,6 @@ import itertools
 import math
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
 import attrs
@@ -78,7 +77,6 @@ def sweep(
         raise StringboundError("A proof file holds one run, so a sweep cannot write one.")
     combinations = itertools.product(*varied.values())
     points = [dict(zip(varied, values, strict=True)) for values in combinations]
-    outcomes: list[Outcome] = []
     with contextlib.ExitStack() as stack:
         if settings.pop("progress", False):
             stack.enter_context(installed().require("reports", "`progress`").progress_bar())
@@ -89,15 +87,13 @@ def sweep(
         question = SweepTarget(asked, first.hooks()) if asked else None
         jobs, executor = itertools.chain([first], later), settings.get("executor")
         if executor is None or first.hooks().gain_state() is None:
-            runs = _in_turn(jobs, len(points))
+            runs = (job.attempt() for job in jobs)
         else:  # It has no single evaluations to spread, so whole runs are.
-            runs = _spread(executor, jobs, len(points))
-        with contextlib.closing(runs), contextlib.suppress(KeyboardInterrupt):
-            for outcome in runs:
-                outcomes.append(question.in_its_terms(outcome) if question else outcome)
-                if outcome.stopped == "interrupt":
-                    break
+            runs = on_workers(executor, map(_as_task, jobs))
+        outcomes = _until_interrupted(runs, len(points))
     bounds = [one if isinstance(one, str) else one.name for one in listed(settings.get("bounds"))]
+    if question and not question.is_cost:  # The results speak in the terms of the target.
+        outcomes = [attrs.evolve(o, cost=None) if isinstance(o, Result) else o for o in outcomes]
     done = _gathered(points, outcomes, bounds)
     return question.answered(done, zip(points, outcomes, strict=False)) if question else done
 
@@ -116,6 +112,18 @@ def _split_keywords(
         else:  # Every run needs to see all of an iterator.
             settings[keyword] = list(value) if isinstance(value, Iterator) else value
     return settings, options
+
+
+def _until_interrupted(runs: Generator[Outcome], total: int) -> list[Outcome]:
+    outcomes: list[Outcome] = []
+    with contextlib.closing(runs), contextlib.suppress(KeyboardInterrupt):
+        for done in range(total):
+            report_progress("Runs", done, total)
+            with progress_label(f"Run {done + 1} of {total}: "):
+                outcomes.append(next(runs))
+            if outcomes[-1].stopped == "interrupt":
+                break
+    return outcomes
 
 
 def _gathered(points: list[dict[str, Any]], outcomes: list[Outcome], bounds: list[str]) -> Sweep:
@@ -207,20 +215,6 @@ def _made_with(problem: object, values: dict[str, Any]) -> object:
         )
     plugin = registry.build(kind, known)
     return problem.around(plugin) if isinstance(problem, Wrapper) else plugin
-
-
-def _in_turn(jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
-    for number, job in enumerate(jobs, 1):
-        with progress_label(f"Run {number} of {total}: "):
-            outcome = job.attempt()
-        yield outcome
-
-
-def _spread(executor: Executor, jobs: Iterator[_Job], total: int) -> Generator[Outcome]:
-    with contextlib.closing(on_workers(executor, map(_as_task, jobs))) as outcomes:
-        for done in range(total):
-            report_progress("Runs", done, total)
-            yield next(outcomes)
 
 
 def _as_task(job: _Job) -> Callable[[], Outcome]:

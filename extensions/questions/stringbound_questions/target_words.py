@@ -108,17 +108,12 @@ class SweepTarget:
 
     def __init__(self, asked: StatedTarget, hooks: Hooks) -> None:
         self._asked, self._whole = asked, whole_of(hooks)
-        self._is_cost = is_target_a_cost(hooks)
+        self.is_cost = is_target_a_cost(hooks)
         self._ceiling = math.inf if (known := ask_objective_ceiling(hooks)) is None else known
         asked.above(0.0, self._whole, hooks.name)  # A share of nothing is refused before any run.
         distinct = any(rule.forbids_repeats for rule in hooks.constraints())
         #: The number of symbols, unless they may repeat.
         self._symbols = len(hooks.ground_set()) if distinct else None
-
-    def in_its_terms(self, outcome: Outcome) -> Outcome:
-        """Return an outcome without its cost, unless the target is one."""
-        is_kept = self._is_cost or isinstance(outcome, NoAnswerError)
-        return outcome if is_kept else attrs.evolve(outcome, cost=None)
 
     def answered(self, done: Sweep, outcomes: Iterable[tuple[dict[str, Any], Outcome]]) -> Sweep:
         """Add what the target takes. A run that falls short rules out all smaller ones too."""

@@ -112,9 +112,8 @@ class WhatIfs:
         return main
 
     def _unanswered(self) -> Iterator[Question]:
-        for question in self._questions():
-            if not (self._is_moot(question) or question in self._runs.keys() | self._refusals):
-                yield question
+        asked = self._runs.keys() | self._refusals
+        return (one for one in self._questions() if not (one in asked or self._is_moot(one)))
 
     def _is_moot(self, question: Question) -> bool:
         """Say whether the main plan already answers a question."""

@@ -131,9 +131,7 @@ class Destinations:
                 "Name the input's coordinate system with --crs to place them."
             )
         for name, other in companions.items():
-            is_table = name in getattr(record, "tables", ())
-            what = f'table "{name}"' if is_table else "solution that you gave"
-            click.echo(f"Wrote the {what} to {other}.", err=True)
+            click.echo(f'Wrote the table "{name}" to {other}.', err=True)
 
     def _check(self, path: Path) -> None:
         output.check_writable(path)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from stringbound.forwarding import forward
 
 if TYPE_CHECKING:
+    from stringbound_files.formulas import FORMULA as FORMULA
+    from stringbound_files.formulas import unguard as unguard
     from stringbound_files.geo.apart import Apart as Apart
-    from stringbound_files.sources.cells import FORMULA as FORMULA
-    from stringbound_files.sources.cells import unguard as unguard
     from stringbound_files.tables.words import means as means
 else:
     __getattr__, __dir__ = forward(__name__)

@@ -3,7 +3,6 @@
 `ListCells` holds anything. A NumPy array, or an Arrow array (in `arrow`), does the same but faster.
 """
 
-import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -15,16 +14,10 @@ from numpy.typing import NDArray
 
 from stringbound.kit.text import printable
 from stringbound.numerics import Floats, Indices
+from stringbound_files.formulas import unguard
 
 # Pasted text brings spaces that look ordinary or like nothing, and would split one id in two.
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
-#: Text that a spreadsheet would run. Apostrophes count too, so that taking one off restores it.
-FORMULA = re.compile(r"'*(?:\s*[=+\-@]|[\t\r])")
-
-
-def unguard(text: str) -> str:
-    """Return `text` without the apostrophe that `write_csv` puts before a would-be formula."""
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
 
 def text_of(value: object) -> str:

@@ -38,7 +38,6 @@ if TYPE_CHECKING:
     from stringbound_constraints.rules import with_roundoff_margin as with_roundoff_margin
     from stringbound_constraints.symbols import CompositeSymbols as CompositeSymbols
     from stringbound_constraints.symbols import UserSymbols as UserSymbols
-    from stringbound_constraints.symbols import positions_of as positions_of
     from stringbound_constraints.symbols import user_symbols as user_symbols
     from stringbound_constraints.symbols import user_symbols_of as user_symbols_of
 else:

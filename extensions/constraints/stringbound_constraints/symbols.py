@@ -163,14 +163,6 @@ def _is_point(item: Any) -> bool:
     return isinstance(item, tuple) and len(item) == 2 and all(isinstance(c, Real) for c in item)
 
 
-def positions_of(symbols: Symbols) -> tuple[Floats, str | None] | None:
-    """Return each symbol's x and y, and their coordinate system, if the problem has them."""
-    symbols = user_symbols(symbols)
-    if (xy := symbols.stated_positions()) is None and symbols.are_points:
-        xy = np.array(list(symbols.items), float)
-    return None if xy is None else (xy, symbols.coordinate_system())
-
-
 def user_symbols(symbols: Symbols) -> UserSymbols:
     """Return a ground set as what it is wherever this extension is installed."""
     assert isinstance(symbols, UserSymbols)

@@ -19,7 +19,7 @@ import stringbound_files
 from stringbound.constraints import Constraint, whole_number
 from stringbound.errors import PluginError, StringboundError, UnknownSymbolError
 from stringbound.hooks import Hooks
-from stringbound.kit.text import count, number
+from stringbound.kit.text import count
 from stringbound.result import Result
 from stringbound_cluster import file_hash
 from stringbound_descriptions import Reading, in_own_words, preview, with_notes
@@ -50,9 +50,6 @@ _PARTNERS = {
     "deadline": ("durations",),
     "start": ("follows", "max_step"),
 }
-#: A step may be this much longer than `--max-step`: round-off in a plane, and on the ground the
-#: share by which a good map's metres differ from true ones.
-_SLACK_IN_PLANE, _SLACK_ON_GROUND = 1e-9, 1e-3
 
 
 def _flag(name: str) -> str:
@@ -172,34 +169,23 @@ def _errors_about(source: str) -> Iterator[None]:
 
 
 def _route(files: SymbolFiles, given: dict[str, Any]) -> Constraint:
-    first, ground = None, files.ground
+    first, ground, longest = None, files.ground, given["max_step"]
     if given["start"] is not None:
         first = list(ground.at(ground.find([ground.parse(given["start"])], "--start")))
-    if given["follows"] is None:
-        with _errors_about(f"--max-step {given['max_step']:g}"):
-            return constraints.Follows(_steps_within(files, given["max_step"]), first)
+    if longest is not None:
+        from stringbound_files.geo.apart import Neighbourhood
+
+        with _errors_about(f"--max-step {longest:g}"):
+            near = Neighbourhood.of(ground, *files.reported_positions())
+            step = near.spelt(longest)
+            files.notes.append(f"Each step of the route is at most {step} in a straight line.")
+            return constraints.Follows(near.steps(longest), first)
     successors: dict[Any, list[Any]] = {}
     for symbol, successor in files.pairs(given["follows"], "step"):
         successors.setdefault(symbol, []).append(successor)
     if not successors:
         raise StringboundError(f"{given['follows']} lists no step. Add a row for each.")
     return constraints.Follows(successors, first)
-
-
-def _steps_within(files: SymbolFiles, distance: float) -> Any:
-    """Return the sparse adjacency matrix of the symbols that are within this distance."""
-    from stringbound_files.geo.apart import Neighbourhood, placed
-
-    xy, system = placed(files.ground, *files.reported_positions())
-    slack, unit = (_SLACK_IN_PLANE, "") if system is None else (_SLACK_ON_GROUND, " m")
-    near = Neighbourhood(xy, system)
-    steps = near.within(distance * (1 + slack))
-    if steps.nnz == len(xy) > 1:
-        least = f"{number(near.least_distance())}{unit}"
-        raise StringboundError(f"no two symbols are that close. The closest are {least} apart.")
-    longest = f"{number(distance)}{unit}"
-    files.notes.append(f"Each step of the route is at most {longest} in a straight line.")
-    return steps
 
 
 class SymbolFiles:

@@ -265,14 +265,14 @@ def test_neighbours_are_metres_on_the_ground_in_any_system(crs):
     near = Neighbourhood(np.column_stack(to_own.transform(*lonlat.T)), crs)
     starts, ends = lonlat.repeat(40, axis=0), np.tile(lonlat, (40, 1))
     metres = pyproj.Geod(ellps="WGS84").inv(*starts.T, *ends.T)[2].reshape(40, 40)
-    assert (near.within(3000).toarray() == (metres <= 3000)).all()
+    assert (near.steps(3000).toarray() == (metres <= 3003)).all()
     assert near.least_distance() == pytest.approx(metres[metres > 0].min(), rel=1e-5)
 
 
 def test_too_many_neighbours_are_refused():
     near = Neighbourhood(np.random.default_rng(0).random((20_000, 2)), None)
     with pytest.raises(sb.StringboundError, match="about 400,000,000 pairs"):
-        near.within(2)
+        near.steps(2)
 
 
 def test_swaps_on_a_route_try_the_symbols_that_are_a_step_away():

@@ -6,7 +6,7 @@ import pytest
 
 import stringbound as sb
 from stringbound_blocks.best_of.vectors import between
-from stringbound_files.geo.systems import earth_centred
+from stringbound_files.geo.systems import in_space
 from stringbound_siting.ground import Ground
 
 pytestmark = pytest.mark.lowest
@@ -25,7 +25,7 @@ def places(many, seed=0):
 
 
 def on_the_ground(lonlat, power=1):
-    xyz = earth_centred(lonlat)
+    xyz = in_space(lonlat, "EPSG:4326")
     return between(xyz, xyz, Ground(squared=power == 2))
 
 

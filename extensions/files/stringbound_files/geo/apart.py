@@ -1,4 +1,4 @@
-"""A least distance between picks, and the search for neighbours that it rests on.
+"""Which symbols are near each other: for a least distance between picks, and for steps of a route.
 
 The picks must be an independent set of the graph that joins symbols which are too close. Bounds
 learn of that through clique inequalities: at most one pick in any ball of half the distance.
@@ -6,7 +6,6 @@ learn of that through clique inequalities: at most one pick in any ball of half 
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -21,17 +20,18 @@ from stringbound.errors import StringboundError
 from stringbound.feasibility import Symbols
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, Mask, String
-from stringbound_constraints import SetPropagator, positions_of
-from stringbound_files.geo.systems import in_space
+from stringbound_constraints import SetPropagator, user_symbols
+from stringbound_files.geo.systems import MEAN_RADIUS, arc, in_space
 
-#: The share by which picks may be closer than asked: round-off in a plane, and on the ground what
-#: a conversion of coordinates loses.
-_SLACK_IN_PLANE, _SLACK_ON_GROUND = 1e-9, 1e-6
+#: The share by which a distance in a plane may miss a rule, for round-off.
+_ROUND_OFF = 1e-9
+#: The same on the ground: for a spacing, what a conversion of coordinates loses, and for a step,
+#: the share by which a good map's metres differ from true ones.
+_SPACING_SLACK, _STEP_SLACK = 1e-6, 1e-3
 #: The most clique inequalities to give the bounds, and the most entries in them.
 _MOST_ROWS, _MOST_ENTRIES = 3000, 1_500_000
 
 MOST_PAIRS = 5_000_000
-_MEAN_RADIUS = 6_371_008.8
 #: How many points are asked for their neighbours, to see whether counting all is worth it.
 _SAMPLE = 200
 
@@ -63,9 +63,8 @@ class Apart(Constraint):
 
     def impose(self, book: Rulebook) -> None:
         """Write the spacing into a rulebook, `book`, as a propagator and as clique inequalities."""
-        xy, crs = placed(book.symbols, self.positions, self.crs)
-        slack, unit = (_SLACK_IN_PLANE, "") if crs is None else (_SLACK_ON_GROUND, " m")
-        far, near = f"{number(self.distance, 12)}{unit}", Neighbourhood(xy, crs)
+        near = Neighbourhood.of(book.symbols, self.positions, self.crs)
+        far, slack = near.spelt(self.distance, 12), _SPACING_SLACK if near.crs else _ROUND_OFF
         spacing = _Spacing(near, self.distance * (1 - slack), f"a spacing of {far}", book)
         for symbol in book.fixed:
             close = spacing.too_near(symbol)
@@ -76,21 +75,6 @@ class Apart(Constraint):
     def describe(self) -> str:
         """Return how a result names this constraint."""
         return f"Apart({self.distance!r})"
-
-
-def placed(symbols: Symbols, positions: Any, crs: str | None) -> tuple[Floats, str | None]:
-    """Return each symbol's x and y, and their system: those given, or else the problem's own."""
-    if positions is None and (own := positions_of(symbols)):
-        return own
-    with contextlib.suppress(TypeError, ValueError):
-        if (xy := np.asarray(positions, float)).shape == (symbols.size, 2) and np.isfinite(
-            xy
-        ).all():
-            return xy, crs
-    cause = "This problem does not say where its symbols are. " if positions is None else ""
-    raise StringboundError(
-        f"{cause}The positions must be an x and a y for each of {symbols.size:,} symbols."
-    )
 
 
 class _Spacing(SetPropagator):
@@ -161,22 +145,44 @@ class Neighbourhood:
     def __init__(self, xy: Floats, crs: str | None) -> None:
         from scipy.spatial import KDTree
 
-        self._is_on_ground = crs is not None
-        self.points = in_space(xy, crs)
+        self.crs, self.points = crs, in_space(xy, crs)
         self.tree: Any = KDTree(self.points)
+
+    @classmethod
+    def of(cls, symbols: Symbols, positions: Any, crs: str | None) -> Neighbourhood:
+        """Return the symbols at the positions given, or else at the problem's own."""
+        if positions is None:
+            ground = user_symbols(symbols)
+            positions, crs = ground.stated_positions(), ground.coordinate_system()
+            if positions is None and ground.are_points:
+                positions = list(ground.items)
+        try:
+            xy = np.asarray_chkfinite(positions, float)
+        except (TypeError, ValueError):
+            xy = np.empty(0)
+        if xy.shape != (symbols.size, 2):
+            cause = "This problem does not say where its symbols are. " if positions is None else ""
+            raise StringboundError(
+                f"{cause}The positions must be an x and a y for each of {symbols.size:,} symbols."
+            )
+        return cls(xy, crs)
+
+    def spelt(self, distance: float, digits: int = 4) -> str:
+        return f"{number(distance, digits)}{' m' if self.crs else ''}"
 
     def chord(self, distance: float) -> float:
         """Return the straight line between two of `points` that are this far apart."""
-        if not self._is_on_ground:
+        if self.crs is None:
             return distance
-        angle = distance / (2 * _MEAN_RADIUS)
-        return 2 * _MEAN_RADIUS * math.sin(angle) if angle < math.pi / 2 else math.inf
+        angle = distance / (2 * MEAN_RADIUS)
+        return 2 * MEAN_RADIUS * math.sin(angle) if angle < math.pi / 2 else math.inf
 
-    def within(self, distance: float) -> Any:
-        """Return a sparse square matrix that is True for each such pair, and on its diagonal."""
+    def steps(self, distance: float) -> Any:
+        """Return a sparse matrix that is True for each pair that close, and on its diagonal."""
         from scipy.sparse import csr_array
 
-        tree, size, chord = self.tree, len(self.points), self.chord(distance)
+        tree, size = self.tree, len(self.points)
+        chord = self.chord(distance * (1 + (_STEP_SLACK if self.crs else _ROUND_OFF)))
         sample = self.points[np.random.default_rng(0).integers(size, size=_SAMPLE)]
         many = size * tree.query_ball_point(sample, chord, return_length=True).mean()
         if many > 4 * MOST_PAIRS or (many := tree.count_neighbors(tree, chord)) > MOST_PAIRS:
@@ -184,6 +190,9 @@ class Neighbourhood:
                 f"about {float(f'{many:.2g}'):,.0f} pairs of symbols are that close, and the limit "
                 f"is {MOST_PAIRS:,}. Give a shorter distance, or fewer symbols."
             )
+        if many == size > 1:
+            least = self.spelt(self.least_distance())
+            raise StringboundError(f"no two symbols are that close. The closest are {least} apart.")
         pairs = tree.query_pairs(chord, output_type="ndarray")
         rows, columns = np.vstack([pairs, pairs[:, ::-1], np.arange(size)[:, None] * [1, 1]]).T
         return csr_array((np.ones(len(rows), np.bool_), (rows, columns)), shape=(size, size))
@@ -191,6 +200,4 @@ class Neighbourhood:
     def least_distance(self) -> float:
         """Return how far apart the two closest points are."""
         chord = float(self.tree.query(self.points, 2)[0][:, 1].min())
-        if not self._is_on_ground:
-            return chord
-        return 2 * _MEAN_RADIUS * math.asin(min(chord / (2 * _MEAN_RADIUS), 1))
+        return chord if self.crs is None else arc(chord)

@@ -16,7 +16,7 @@ from stringbound.numerics import Floats, Indices, Mask
 from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
 from stringbound_files.geo.layers import Points, coincide
-from stringbound_files.geo.systems import Located, comparable, fits_lonlat, is_flat
+from stringbound_files.geo.systems import Located, arc, comparable, fits_lonlat, is_flat
 from stringbound_files.sources import Convention
 from stringbound_files.sources.cells import first_true, quoted
 from stringbound_files.tables import Table
@@ -233,9 +233,12 @@ def screened(table: Table, located: Located, crs: object) -> tuple[Located, Mask
     gaps = np.hypot(*(xy - xy.clip(rest.min(axis=0), rest.max(axis=0))).T)
     is_far = gaps > (max(1, size / 2) if in_degrees else max(1000, 5 * size))
     zero, swapped = zero & is_far, swapped & is_far
+    system = systems.WGS84 if in_degrees else None
 
     def warning(strays: Mask, fault: str, fix: str) -> str:
-        gap = _gap(xy[strays.argmax()], rest, in_degrees)
+        space = systems.in_space(np.vstack([xy[strays.argmax()], rest]), system)
+        least = np.linalg.norm(space[1:] - space[0], axis=1).min()
+        gap = f"about {round(arc(least) / 1000, -1):,.0f} km" if system else f"{least:,.0f} units"
         return InputWarning(f"{place(table, rows[strays])}: {fault} {gap} from the rest. {fix}.")
 
     if swapped.any():
@@ -247,15 +250,6 @@ def screened(table: Table, located: Located, crs: object) -> tuple[Located, Mask
         fix = f"If that stands for none, {table.advice('unplaced=skip')}"
         located = located.noting(warning(zero, "the position is 0, 0,", fix))
     return located, zero
-
-
-def _gap(point: Floats, rest: Floats, in_degrees: bool) -> str:
-    """Return roughly how far a point is from the nearest of the rest."""
-    if not in_degrees:
-        return f"{np.hypot(*(rest - point).T).min():,.0f} units"
-    here, others = systems.earth_centred(point[None]), systems.earth_centred(rest)
-    chords = np.linalg.norm(others - here, axis=1)
-    return f"about {round(12_742 * np.arcsin(min(chords.min() / 12_742_000, 1)), -1):,.0f} km"
 
 
 def check_positions(table: Table, points: Points) -> None:

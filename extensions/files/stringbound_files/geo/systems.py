@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 WGS84 = "EPSG:4326"
 PLANAR = "planar"
 
-_EQUATORIAL_RADIUS = 6_378_137.0
+MEAN_RADIUS, _EQUATORIAL_RADIUS = 6_371_008.8, 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 _SITE_DEGREES = 3.0  # About 330 km.
@@ -162,18 +162,20 @@ def unwrap(lonlat: Floats) -> Floats:
     return lonlat
 
 
-def earth_centred(lonlat: Floats) -> Floats:
-    """Return earth-centred, earth-fixed x, y and z in metres, on the WGS 84 ellipsoid."""
-    lon, lat = np.radians(lonlat).T
+def in_space(xy: Floats, crs: str | None) -> Floats:
+    """Return points on a map as earth-centred x, y and z in metres, and any others as they are."""
+    if crs is None:
+        return xy
+    lon, lat = np.radians(to_lonlat(xy, crs)).T
     normal = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     from_axis = normal * np.cos(lat)
     height = normal * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)
     return np.column_stack([from_axis * np.cos(lon), from_axis * np.sin(lon), height])
 
 
-def in_space(xy: Floats, crs: str | None) -> Floats:
-    """Return the points in a space where a straight line rises with their distance."""
-    return xy if crs is None else earth_centred(to_lonlat(xy, crs))
+def arc(chord: float) -> float:
+    """Return the metres on the ground between two points that are this far apart in space."""
+    return float(2 * MEAN_RADIUS * np.arcsin(min(chord / (2 * MEAN_RADIUS), 1)))
 
 
 def settle_system(

@@ -18,7 +18,7 @@ from stringbound_constraints import CompositeSymbols, UserSymbols
 from stringbound_descriptions import preview
 from stringbound_files.geo.coordinates import from_axes, has_coordinates, locate
 from stringbound_files.geo.layers import coincide
-from stringbound_files.geo.systems import Located, comparable, convert, label, stated_system
+from stringbound_files.geo.systems import Located, convert, label
 from stringbound_files.sources import Convention
 from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import quoted, texts_of
@@ -101,8 +101,8 @@ class SymbolReader:
         table = attrs.evolve(read_memory({"pick": picks}, address.name), address=address)
         by_id = ground.are_points or ground.part_names or table.setting("match") == "id"
         if result.positions and not by_id and self._has_positions:
-            located = Located(np.array(result.positions), Convention.PLAIN, stated=result.crs)
-            table, picks = _by_id_and_position(ground, table, picks, located, are_picks=True)
+            located = Located(table, np.array(result.positions), Convention.PLAIN, {}, result.crs)
+            table, picks = _by_id_and_position(ground, located, picks, are_picks=True)
         return SymbolRows(picks, None, table)
 
     def _from_grid(self, grid: Table, value: Value, noun: str) -> SymbolRows:
@@ -125,15 +125,13 @@ class SymbolReader:
             raise StringboundError(
                 f"{table.name} has no column of ids, and the problem has no positions. Add the ids."
             )
+        elif located:
+            ids, are_picks = ids_in(table, column), is_export(table)
+            located = attrs.evolve(located, table=table.using(id=column))
+            table, found = _by_id_and_position(ground, located, ids, are_picks=are_picks)
         else:
             table, found = table.using(id=column), ids_in(table, column)
-            if located:
-                are_picks = is_export(table)
-                table, found = _by_id_and_position(
-                    ground, table, found, located, are_picks=are_picks
-                )
-            else:
-                self._check_id_column(table, column)
+            self._check_id_column(table, column)
         taken += [] if column is None else [column]
         return with_values(found, table, taken, value, NAMES[noun])
 
@@ -149,7 +147,7 @@ class SymbolReader:
             return table.noting(f"{error} Only the ids are used."), None
         if located is None and are_points and (axes := unnamed_axes(table, value)):
             located = from_axes(table, axes)
-        return (located.rows_of(table) if located else table), located
+        return (located.table if located else table), located
 
     def _check_id_column(self, table: Table, column: int) -> None:
         """Refuse whole numbers that pass for the sites' ids, but may be those of another column."""
@@ -220,7 +218,7 @@ class SymbolReader:
 
 def _by_position(ground: UserSymbols, table: Table, located: Located) -> tuple[Table, list[Any]]:
     """Return the table with any notes, and its points in the problem's own system."""
-    stated = stated_system(located, system := ground.coordinate_system())
+    stated = located.own_system(system := ground.coordinate_system())
     if stated and not system:
         raise StringboundError(
             f"{table.name} is in {label(stated)}, but the problem has no coordinate system. "
@@ -232,14 +230,15 @@ def _by_position(ground: UserSymbols, table: Table, located: Located) -> tuple[T
 
 
 def _by_id_and_position(
-    ground: UserSymbols, table: Table, ids: list[Any], located: Located, *, are_picks: bool
+    ground: UserSymbols, located: Located, ids: list[Any], *, are_picks: bool
 ) -> tuple[Table, list[Any]]:
     """Return the table with any notes, and the symbols that its ids and positions agree on.
 
     Where they disagree, the position wins if the id is a mere row number, or if the rows
     `are_picks` of an earlier result. Otherwise the table is refused.
     """
-    if (xy := comparable(located, ground.coordinate_system())) is None:
+    table, xy = located.table, located.in_system(ground.coordinate_system())
+    if xy is None:
         note = "its positions are in another system than the sites, so only its ids are used."
         return noted(table, note), ids
     found, items = np.asarray(ground.locate(xy)), ground.items

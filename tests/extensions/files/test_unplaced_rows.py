@@ -136,6 +136,12 @@ def test_large_numbers_in_a_plane_are_positions_whatever_their_header():
     assert len(geo.read_points(plane, name="points", crs="planar")) == 3
 
 
+def test_a_third_coordinate_counts_beside_a_skipped_row():
+    table = pd.DataFrame({"xy": ["(100, 200)", None, "(300, 400)"], "z": [5, 6, 7]})
+    points, _ = geo.read_places(f"{saved(table)}:unplaced=skip", name="points")
+    assert points.xy.tolist() == [[100, 200, 5], [300, 400, 7]]
+
+
 def test_shapes_keep_their_numbers_among_chosen_rows():
     square = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
     table = pd.DataFrame({"kind": list("abbb"), "shape": [square, square, None, "POINT (1 2)"]})

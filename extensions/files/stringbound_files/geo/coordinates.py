@@ -16,7 +16,7 @@ from stringbound.numerics import Floats, Indices, Mask
 from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
 from stringbound_files.geo.layers import Points, coincide
-from stringbound_files.geo.systems import Located, arc, comparable, fits_lonlat, is_flat
+from stringbound_files.geo.systems import Located, arc, fits_lonlat, is_flat
 from stringbound_files.sources import Convention
 from stringbound_files.sources.cells import first_true, quoted
 from stringbound_files.tables import Table
@@ -59,7 +59,7 @@ def locate(table: Table, crs: object = None, *, polygons: bool = False) -> Locat
         return from_shapes(table)
     if not table.setting("point") and (axes := find_axes(table)):
         located = where_filled(table, axes[:2], lambda some: from_axes(some, axes))
-        return located if is_flat(crs) else _on_earth(table, located)
+        return located if is_flat(crs) else _on_earth(located)
     if (column := shape_column(table)) is not None:
         return where_filled(table, [column], lambda some: from_shapes(some, column))
     if (pairs := geometry_column(table, _holds_pairs)) is not None:
@@ -72,9 +72,9 @@ def from_axes(table: Table, axes: Axes) -> Located:
     are_lonlat |= any("°" in text for text in table.sample(x))
     if not are_lonlat:
         xy = np.column_stack([table.numbers(x), table.numbers(y)])
-        return Located(xy, Convention.PLAIN, {"x": x, "y": y})
+        return Located(table, xy, Convention.PLAIN, {"x": x, "y": y})
     xy = np.column_stack([_degrees(table, x, "EW"), _degrees(table, y, "NS")])
-    return Located(xy, Convention.LONLAT, {"lon": x, "lat": y})
+    return Located(table, xy, Convention.LONLAT, {"lon": x, "lat": y})
 
 
 def _degrees(table: Table, column: int, sides: str) -> Floats:
@@ -137,20 +137,20 @@ def _from_pairs(table: Table, column: int, crs: object) -> Located:
         where = table.where(row, column)
         raise StringboundError(f"{where}: {quoted(texts[row])} is not a point. Write (lat, lon).")
     if are_angles:
-        return Located(pairs, Convention.LONLAT, {"point": column})
+        return Located(table, pairs, Convention.LONLAT, {"point": column})
     order = _order(table, column, pairs, is_flat(crs))
     if order is None:
-        return Located(pairs, Convention.PLAIN, {"point": column})
+        return Located(table, pairs, Convention.PLAIN, {"point": column})
     is_sure = table.setting("order") or re.search("lat|lon", key(table.columns[column]))
     convention = Convention.LONLAT if is_sure else Convention.GEOJSON
     if order == "lonlat":
-        return Located(pairs, convention, {"lon, lat": column})
-    note = (
-        f"{table.name}, column {table.title(column)}: read as latitude, then longitude. "
-        f"For the other order, {table.advice('order=lonlat')}."
-    )
-    notes = () if is_sure or not fits_lonlat(pairs) else (note,)
-    return Located(pairs[:, ::-1], convention, {"lat, lon": column}, notes=notes)
+        return Located(table, pairs, convention, {"lon, lat": column})
+    if not is_sure and fits_lonlat(pairs):
+        table = table.noting(
+            f"{table.name}, column {table.title(column)}: read as latitude, then longitude. "
+            f"For the other order, {table.advice('order=lonlat')}."
+        )
+    return Located(table, pairs[:, ::-1], convention, {"lat, lon": column})
 
 
 def _order(table: Table, column: int, pairs: Floats, is_plain: bool) -> str | None:
@@ -192,18 +192,17 @@ def where_filled(table: Table, columns: Sequence[int], read: Callable[[Table], L
     row, at = int(lost[0]), int(lacks[:, lost[0]].argmax())
     cause = f"{quoted(texts[at][row])} is not a number" if texts[at][row] else "the cell is blank"
     note = _skipped(table, lost, f"{table.where(row, columns[at])}: {cause}")
-    located = read(table.take(kept))
-    return attrs.evolve(located, rows=kept[located.source_rows]).noting(note)
+    return read(table.take(kept).noting(note))
 
 
-def _on_earth(table: Table, located: Located) -> Located:
+def _on_earth(located: Located) -> Located:
     """Refuse or skip the rows whose longitude or latitude is no angle, such as -999."""
     is_off = np.abs(located.xy).max(axis=1) > 360
     if located.convention is not Convention.LONLAT or is_off.all() or not is_off.any():
         return located
-    rows, (lon, lat) = located.source_rows, located.xy[is_off.argmax()]
-    cause = f"{table.where(rows[is_off][0])}: ({lon:.9g}, {lat:.9g}) is not lon/lat in degrees"
-    return located.take(~is_off).noting(_skipped(table, rows[is_off], cause))
+    rows = np.flatnonzero(is_off)
+    cause = f"{located.where(rows[:1])} is not lon/lat in degrees"
+    return located.without(is_off, _skipped(located.table, rows, cause))
 
 
 def _skipped(table: Table, rows: Indices, cause: str) -> str:
@@ -216,40 +215,41 @@ def _skipped(table: Table, rows: Indices, cause: str) -> str:
     )
 
 
-def screened(table: Table, located: Located, crs: object) -> tuple[Located, Mask]:
-    """Return the points, with warnings of strays, and which of them are placeholders at 0, 0."""
-    xy, rows = located.xy, located.source_rows
+def screened(located: Located, crs: object) -> tuple[Located, Located]:
+    """Return the points with warnings of strays, and those that are no placeholders at 0, 0."""
+    table, xy = located.table, located.xy
     zero = np.asarray(~xy.any(axis=1))
     if zero.all():
-        return located, ~zero
+        return located, located
     centre = np.median(xy[~zero], axis=0)
     swapped = ~zero & (5 * np.hypot(*(xy[:, ::-1] - centre).T) < np.hypot(*(xy - centre).T))
-    rest = xy[~zero & ~swapped]
-    in_degrees = len(rest) > 0 and systems.may_be_degrees(attrs.evolve(located, xy=rest), crs)
+    rest, named = xy[~zero & ~swapped], located.stated or crs
+    in_degrees = len(rest) > 0 and systems.may_be_degrees(rest, located.convention, named)
     if not in_degrees and len(rest) < 3:
-        return located, np.zeros_like(zero)
+        return located, located
     # A plane's origin is often a real place, so there a stray must be much further off.
-    size = systems.box_size(rest)
+    size, system = systems.box_size(rest), systems.WGS84 if in_degrees else None
     gaps = np.hypot(*(xy - xy.clip(rest.min(axis=0), rest.max(axis=0))).T)
     is_far = gaps > (max(1, size / 2) if in_degrees else max(1000, 5 * size))
     zero, swapped = zero & is_far, swapped & is_far
-    system = systems.WGS84 if in_degrees else None
 
-    def warning(strays: Mask, fault: str, fix: str) -> str:
-        space = systems.in_space(np.vstack([xy[strays.argmax()], rest]), system)
+    def warned(strays: Mask, fault: str, fix: str) -> Located:
+        rows = np.flatnonzero(strays)
+        space = systems.in_space(np.vstack([xy[rows[0]], rest]), system)
         least = np.linalg.norm(space[1:] - space[0], axis=1).min()
         gap = f"about {round(arc(least) / 1000, -1):,.0f} km" if system else f"{least:,.0f} units"
-        return InputWarning(f"{place(table, rows[strays])}: {fault} {gap} from the rest. {fix}.")
+        warning = InputWarning(f"{place(table, rows)}: {fault} {gap} from the rest. If {fix}.")
+        return attrs.evolve(located, table=located.table.noting(warning))
 
     if swapped.any():
-        fault = "the two coordinates look swapped, and lie"
-        located = located.noting(warning(swapped, fault, "If so, exchange them"))
-    if zero.any() and table.setting("unplaced"):
-        return located.take(~zero).noting(left_out(table, rows[zero], "at 0, 0")), zero[~zero]
-    if zero.any():
-        fix = f"If that stands for none, {table.advice('unplaced=skip')}"
-        located = located.noting(warning(zero, "the position is 0, 0,", fix))
-    return located, zero
+        located = warned(swapped, "the two coordinates look swapped, and lie", "so, exchange them")
+    if not zero.any():
+        return located, located
+    if table.setting("unplaced"):
+        located = located.without(zero, left_out(table, np.flatnonzero(zero), "at 0, 0"))
+        return located, located
+    fix = f"that stands for none, {table.advice('unplaced=skip')}"
+    return warned(zero, "the position is 0, 0,", fix), located.without(zero)
 
 
 def check_positions(table: Table, points: Points) -> None:
@@ -265,7 +265,7 @@ def check_positions(table: Table, points: Points) -> None:
         located = None if table.setting("match") == "id" else locate(table, points.crs)
     if located is None or len(located.xy) != len(points):
         return
-    if (xy := comparable(located, points.crs)) is not None:
+    if (xy := located.in_system(points.crs)) is not None:
         # Two tables may well put one district's centre in different streets.
         agree = coincide(xy, points.xy[:, :2], points.xy, slip=0.05)
         if (row := first_true(~agree)) is not None:

@@ -22,7 +22,7 @@ from stringbound_files.tables import Matrix, Table, read_matrix, read_table, rol
 from stringbound_files.tables.matrix import from_table, is_array
 from stringbound_files.tables.reading import is_geometry, is_table, read_layer
 from stringbound_files.tables.roles import Axes, find_axes, find_bare, with_ids
-from stringbound_files.tables.rows import marked_rows, place
+from stringbound_files.tables.rows import marked_rows
 from stringbound_files.tables.table import noted
 from stringbound_files.tables.words import is_nameless, means, names_ids
 
@@ -65,19 +65,14 @@ def read_points(
     weight = weight or table.column or table.setting("weight")
     weighed = attrs.evolve(table, column=weight) if weighted else table
     located = locate(weighed, crs, polygons=polygons) or _unnamed_coordinates(table)
-    located, at_zero = coordinates.screened(weighed, located, crs)
-    real = located.take(~at_zero)  # A placeholder says nothing of the system.
-    column = next(reversed(located.columns.values()), None)
-    system, notes = systems.settle_system(
-        table.name, real, crs, lambda points: place(weighed, real.source_rows[points], column)
-    )
-    xy, rows = located.xy, located.rows
-    taken = [*located.columns.values(), *(find_axes(table) or ())[:2]]
-    table = located.rows_of(attrs.evolve(table, notes=(*table.notes, *notes)))
+    located, real = coordinates.screened(located, crs)
+    system, notes = systems.settle_system(real, crs)  # A placeholder says nothing of the system.
+    xy, taken = located.xy, [*located.columns.values(), *(find_axes(table) or ())[:2]]
+    table = attrs.evolve(located.table, column=table.column, notes=(*located.table.notes, *notes))
     taken += [c for c in table.edges if means(table.columns[c], "x", "y", "lon", "lat")]
     table, ids = with_ids(table, taken, weight)
     table = table.using(**located.columns)
-    may_have_z = heights and not system and (rows is None or "x" in located.columns)
+    may_have_z = heights and not system and not located.are_shapes
     if may_have_z and (z := find_bare(table, "z")) is not None:
         xy = np.column_stack([xy, table.numbers(z)])
         table = noted(table.using(z=z), f"column {table.title(z)} is a third coordinate.")

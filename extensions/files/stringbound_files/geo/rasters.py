@@ -23,6 +23,7 @@ from stringbound_files.geo.layers import Points
 from stringbound_files.sources import Convention, files
 from stringbound_files.sources.address import RASTERS, Address, is_path
 from stringbound_files.sources.cells import listed, quoted
+from stringbound_files.tables.reading import read_memory
 from stringbound_files.tables.table import advice
 
 #: The most cells in a file, and the most that may become points.
@@ -167,8 +168,8 @@ class _Band:
         middle = np.divide(self.shape, 2) + np.array([(0, 0), (1, 0), (0, 1)])
         xy = middle @ self.transform[:2, :2].T + self.transform[:2, 2]
         stated = dataset.crs.to_wkt() if dataset.crs else None
-        located = systems.Located(xy[:1], Convention.GIS, stated=stated)
-        self.crs, self.notes = systems.settle_system(self.name, located, crs, lambda _: self.name)
+        centre = systems.Located(read_memory({}, self.name), xy[:1], Convention.GIS, stated=stated)
+        self.crs, self.notes = systems.settle_system(centre, crs)
         places = systems.in_space(xy, self.crs)
         sides = np.linalg.norm(places[1:] - places[0], axis=1)
         #: The rows and columns that make one cell of the result, and its sides on the ground.

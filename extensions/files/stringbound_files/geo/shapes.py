@@ -18,6 +18,7 @@ from stringbound_files.tables import Table
 from stringbound_files.tables.reading import read_layer
 from stringbound_files.tables.roles import shape_column, with_ids
 from stringbound_files.tables.rows import left_out, numbered, place
+from stringbound_files.tables.table import noted
 
 _SLIGHT = 1e-3  # The share of its area by which repair may change a polygon unasked.
 
@@ -65,9 +66,8 @@ def _parsed(cell: Any) -> tuple[Any, int]:
     return shape, max(int(shapely.get_srid(shape)), 0)
 
 
-def _parts(table: Table, features: Features, kind: Shape) -> tuple[Shapes, Indices, Located]:
-    """Return the features' single parts of one kind, the row of each, and all their vertices."""
-    parts: Shapes = np.fromiter(features.geometries, object, len(table))
+def _parts(table: Table, parts: Shapes, kind: Shape) -> tuple[Table, Shapes, Indices]:
+    """Return the table with any note, its shapes' single parts of one kind, and the row of each."""
     owners = np.arange(len(parts))
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, index = shapely.get_parts(parts, return_index=True)
@@ -78,41 +78,38 @@ def _parts(table: Table, features: Features, kind: Shape) -> tuple[Shapes, Indic
     if not wanted.any():
         cause = f"{table.name} holds {others or 'no geometry'}, and {kind}s are needed"
         raise StringboundError(f"{cause}. Give a layer of {kind.lower()}s.")
-    notes = []
     if others:
         where = numbered(table, owners[is_filled & ~wanted])
-        notes.append(f"{table.name}: left out the {others} of {where}; only {kind}s count.")
+        table = noted(table, f"left out the {others} of {where}; only {kind}s count.")
     parts, owners = shapely.force_2d(parts[wanted]), owners[wanted]
     xy, index = shapely.get_coordinates(parts, return_index=True)
     if len(faulty := owners[index][~np.isfinite(xy).all(axis=1)]):
         where = place(table, faulty)
         raise StringboundError(f"{where}: a coordinate is not a finite number. Correct it.")
-    vertices = Located(xy, features.convention, {}, features.stated, owners[index], tuple(notes))
-    return parts, owners, vertices
+    return table, parts, owners
 
 
 def points_of(table: Table, column: int | None, polygons: bool) -> Located:
     """Return the points in a column or a layer. With `polygons`, one inside each will do."""
     if column is not None and (row := first_true(table.cells[column].blanks())) is not None:
         raise StringboundError(f"{table.where(row, column)}: the cell is blank. Fill in a point.")
-    features = _features(table, column)
-    shapes = np.fromiter(features.geometries, object, len(table))
+    layer = _features(table, column)
+    shapes = np.fromiter(layer.geometries, object, len(table))
     lost = np.flatnonzero(np.isnan(shapely.bounds(shapes)).any(axis=1))  # Missing, empty or NaN.
     shapes[lost] = None
     kinds = {shape.geom_type.removeprefix("Multi") for shape in shapes if shape is not None}
     kind: Shape = "Polygon" if polygons and "Polygon" in kinds and "Point" not in kinds else "Point"
-    parts, rows, located = _parts(table, attrs.evolve(features, geometries=list(shapes)), kind)
+    table, parts, rows = _parts(table, shapes, kind)
+    xy, columns = shapely.get_coordinates(parts), {} if column is None else {"point": column}
     if len(lost):
-        located = located.noting(left_out(table, lost, "with no geometry"))
+        table = table.noting(left_out(table, lost, "with no geometry"))
     if kind == "Polygon":
         rows, groups = np.unique(rows, return_inverse=True)
         xy = _points_inside(np.asarray(shapely.multipolygons(parts, indices=groups)))
-        located = attrs.evolve(located, xy=xy, rows=rows)
-        located = located.noting(f"{table.name}: each polygon counts as one point inside it.")
+        table = noted(table, "each polygon counts as one point inside it.")
     elif (np.diff(rows) == 0).any():
-        note = f"{table.name}: each point of a MultiPoint has its feature's values."
-        located = located.noting(note)
-    return attrs.evolve(located, columns={} if column is None else {"point": column})
+        table = noted(table, "each point of a MultiPoint has its feature's values.")
+    return Located(table.take(rows), xy, layer.convention, columns, layer.stated, are_shapes=True)
 
 
 def _points_inside(shapes: Shapes) -> Floats:
@@ -126,20 +123,22 @@ def _points_inside(shapes: Shapes) -> Floats:
 
 
 def _outlines(table: Table, kind: Shape, crs: object) -> tuple[Shapes, Indices, Points]:
-    """Return what `_parts` does for lines or polygons, with the vertices' system settled."""
+    """Return the single lines or polygons, the row of each, and their vertices with a system."""
     noun, column = kind.removesuffix("String").lower(), None
     if table.layer is None:
         if (column := shape_column(table)) is None:
             advice = "Give a map layer, or a column of WKT."
             raise StringboundError(f"{table.name} holds no {noun}s. {advice}")
         table = table.using(**{noun: column})
-    parts, owners, found = _parts(table, features := _features(table, column), kind)
-    rows = found.source_rows
-    system, notes = settle_system(table.name, found, crs, lambda at: place(table, rows[at]))
-    if len(blank := np.flatnonzero([not shape for shape in features.geometries])):
-        notes.append(f"{table.name}: left out {numbered(table, blank)} with no geometry.")
-    said = (*table.notes, *notes, *found.notes)
-    return parts, owners, Points(table.name, found.xy, system, notes=said, roles=table.roles)
+    layer = _features(table, column)
+    if len(blank := np.flatnonzero([not shape for shape in layer.geometries])):
+        table = noted(table, f"left out {numbered(table, blank)} with no geometry.")
+    table, parts, owners = _parts(table, np.fromiter(layer.geometries, object, len(table)), kind)
+    xy, part_of = shapely.get_coordinates(parts, return_index=True)
+    rows = table.without(range(len(table.columns))).take(owners[part_of])
+    system, notes = settle_system(Located(rows, xy, layer.convention, stated=layer.stated), crs)
+    vertices = Points(table.name, xy, system, notes=(*table.notes, *notes), roles=table.roles)
+    return parts, owners, vertices
 
 
 def read_lines(

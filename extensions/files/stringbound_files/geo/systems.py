@@ -6,7 +6,7 @@ its numbers, so that degrees and feet never pass for metres.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -37,32 +37,50 @@ _NAME_IT = "Name the system with --crs, as in --crs EPSG:32610, or give --crs pl
 
 @attrs.frozen(eq=False)
 class Located:
-    """Coordinates with x or longitude first, as their source gives them."""
+    """Points with x or longitude first, as their source gives them."""
 
+    #: It has a row for each point, or for a raster none.
+    table: Table
     xy: Floats
     convention: Convention
     #: The columns that hold them, by role.
     columns: dict[str, int] = attrs.field(factory=dict)
     #: The system that the source states.
     stated: object = None
-    #: The row of each point, where rows may have several or none.
-    rows: Indices | None = None
-    notes: tuple[str, ...] = ()
+    are_shapes: bool = False
 
-    @property
-    def source_rows(self) -> Indices:
-        return np.arange(len(self.xy)) if self.rows is None else self.rows
+    def without(self, rows: Mask, *notes: str) -> Located:
+        table = attrs.evolve(self.table, notes=(*self.table.notes, *notes))
+        return attrs.evolve(self, table=table.take(np.flatnonzero(~rows)), xy=self.xy[~rows])
 
-    def take(self, kept: Mask) -> Located:
-        return attrs.evolve(self, xy=self.xy[kept], rows=self.source_rows[kept])
+    def own_system(self, crs: str | None) -> str | None:
+        """Return the system of points to be set beside others in `crs`, or None if it is that."""
+        if self.stated is not None:
+            stated = canonical(self.stated, "the points")
+            return None if stated == PLANAR else stated
+        is_lonlat = self.convention is not Convention.PLAIN and fits_lonlat(self.xy)
+        return WGS84 if is_lonlat and crs and not is_geographic(crs) else None
 
-    def rows_of(self, table: Table) -> Table:
-        """Return the table with a row for each point, and with the notes on them."""
-        table = attrs.evolve(table, notes=(*table.notes, *self.notes))
-        return table if self.rows is None else table.take(self.rows)
+    def in_system(self, crs: str | None) -> Floats | None:
+        """Return the points in the system `crs`, or None if nothing says how to get them there."""
+        own, fits = self.own_system(crs), fits_lonlat(self.xy)
+        if crs is None:
+            return None if own or self.convention is Convention.LONLAT else self.xy
+        return convert(self.xy, own, crs) if own or fits == is_geographic(crs) else None
 
-    def noting(self, note: str) -> Located:
-        return attrs.evolve(self, notes=(*self.notes, note))
+    def where(self, points: Indices) -> str:
+        """Return the start of a message about some points: their rows, and the first of them."""
+        from stringbound_files.tables.rows import place
+
+        column, (x, y) = next(reversed(self.columns.values()), None), self.xy[points[0]]
+        rows = place(self.table, points, column) if len(self.table) else self.table.name
+        return f"{rows}: ({x:.9g}, {y:.9g})"
+
+    def refusal(self, fault: str) -> StringboundError:
+        """Return the error for a fault of all the points."""
+        (west, south), (east, north) = self.xy.min(axis=0), self.xy.max(axis=0)
+        ranges = f"x {west:.9g} to {east:.9g}, y {south:.9g} to {north:.9g}"
+        return StringboundError(f"{self.table.name}: its coordinates ({ranges}) {fault}")
 
 
 @lru_cache(maxsize=64)
@@ -82,21 +100,17 @@ def canonical(crs: object, where: str) -> str:
 
     import pyproj
 
-    try:
+    with contextlib.suppress(pyproj.exceptions.CRSError):
         found = system(f"EPSG:{text}" if text.isdigit() else text).to_2d()
-    except pyproj.exceptions.CRSError:
-        raise StringboundError(
-            f"{where}: {text[:60]!r} is not a known coordinate system. "
-            "Write a code such as EPSG:32610, or planar for plain units."
-        ) from None
-    if found.is_engineering:
-        return PLANAR
-    if not (found.is_geographic or found.is_projected):
-        raise StringboundError(
-            f"{where}: {found.name} is not a system for maps. Use a geographic or projected one."
-        )
-    authority = found.to_authority()
-    return ":".join(authority) if authority else found.to_wkt()
+        if found.is_engineering:
+            return PLANAR
+        if found.is_geographic or found.is_projected:
+            authority = found.to_authority()
+            return ":".join(authority) if authority else found.to_wkt()
+    raise StringboundError(
+        f"{where}: {text[:60]!r} is not a known coordinate system for maps. "
+        "Write a code such as EPSG:32610, or planar for plain units."
+    )
 
 
 def label(crs: str) -> str:
@@ -178,21 +192,19 @@ def arc(chord: float) -> float:
     return float(2 * MEAN_RADIUS * np.arcsin(min(chord / (2 * MEAN_RADIUS), 1)))
 
 
-def settle_system(
-    name: str, located: Located, given: object, where: Callable[[Indices], str]
-) -> tuple[str | None, list[str]]:
-    """Return a layer's system or None, and notes. `given` is --crs, and `where` names points."""
-    xy, convention, stated = located.xy, located.convention, located.stated
+def settle_system(located: Located, given: object) -> tuple[str | None, list[str]]:
+    """Return a layer's system or None, and notes. `given` is --crs."""
+    name, xy, convention = located.table.name, located.xy, located.convention
     asked = None if given is None else canonical(given, "--crs")
     notes: list[str] = []
-    if stated is not None:
-        crs = canonical(stated, name)
+    if located.stated is not None:
+        crs = canonical(located.stated, name)
         if crs == PLANAR:
             notes.append(f"{name} is in a local grid, so distances are in that grid's units.")
         elif asked not in (None, crs):
             notes.append(f"{name} states its own system, {label(crs)}, so --crs is not used on it.")
     elif asked is None:
-        crs, notes = _guess(name, xy, convention)
+        crs, notes = _guess(located)
     elif is_geographic(asked):
         crs = asked
     elif convention is Convention.LONLAT and (fits_lonlat(xy) or fits_lonlat(xy[:, ::-1])):
@@ -204,53 +216,33 @@ def settle_system(
         crs = asked
     if crs == PLANAR:
         return None, notes
-    _check_range(name, xy, crs, where)
-    return crs, notes + _check_area(name, xy, crs, where)
+    _check_range(located, crs)
+    return crs, notes + _check_area(located, crs)
 
 
-def stated_system(located: Located, crs: str | None) -> str | None:
-    """Return the system of points to be set beside others in `crs`, or None if it is that."""
-    if located.stated is not None:
-        stated = canonical(located.stated, "the points")
-        return None if stated == PLANAR else stated
-    is_lonlat = located.convention is not Convention.PLAIN and fits_lonlat(located.xy)
-    return WGS84 if is_lonlat and crs and not is_geographic(crs) else None
-
-
-def comparable(located: Located, crs: str | None) -> Floats | None:
-    """Return the points in the system `crs`, or None if nothing says how to get them there."""
-    stated, fits = stated_system(located, crs), fits_lonlat(located.xy)
-    if crs is None:
-        return None if stated or located.convention is Convention.LONLAT else located.xy
-    return convert(located.xy, stated, crs) if stated or fits == is_geographic(crs) else None
-
-
-def _guess(name: str, xy: Floats, convention: Convention) -> tuple[str, list[str]]:
+def _guess(located: Located) -> tuple[str, list[str]]:
+    xy, convention = located.xy, located.convention
+    unstated = f"{located.table.name} states no coordinate system"
     if convention is Convention.LONLAT:
         return WGS84, []
     if convention is Convention.GIS:
-        raise StringboundError(
-            f"{name} states no coordinate system (some formats keep it in a .prj file). "
-            + (_EITHER if fits_lonlat(xy) else _NAME_IT)
-        )
-    own_units = f"{name} states no coordinate system, so distances are in its own units"
+        fix = _EITHER if fits_lonlat(xy) else _NAME_IT
+        raise StringboundError(f"{unstated} (some formats keep it in a .prj file). {fix}")
+    own_units = f"{unstated}, so distances are in its own units"
     if convention is Convention.GEOJSON:
         if fits_lonlat(xy) and not _is_a_place(xy):
-            raise StringboundError(
-                f"{name}: its coordinates ({_ranges(xy)}) could be plain units, or degrees that "
-                f"span about {111 * box_size(xy):,.0f} km. {_EITHER}"
-            )
+            span = f"about {111 * box_size(xy):,.0f} km"
+            raise located.refusal(f"could be plain units, or degrees that span {span}. {_EITHER}")
         if _is_a_place_either_way(xy) or _is_mostly_one_site(xy):
             return WGS84, []
         if _like_mercator(xy):
-            raise StringboundError(
-                f"{name}: its coordinates ({_ranges(xy)}) are not lon/lat, and look like Web "
-                "Mercator or feet, which are not ground metres. Name the system with --crs "
-                "(Web Mercator is EPSG:3857), or give --crs planar."
+            raise located.refusal(
+                "are not lon/lat, and look like Web Mercator or feet, which are not ground metres. "
+                "Name the system with --crs (Web Mercator is EPSG:3857), or give --crs planar."
             )
         return PLANAR, [f"{own_units}: its coordinates cannot be lon/lat."]
     if _like_degrees(xy, remoteness=5):
-        raise StringboundError(f"{name}: x and y ({_ranges(xy)}) look like degrees. {_EITHER}")
+        raise located.refusal(f"look like degrees. {_EITHER}")
     if _like_degrees(xy, remoteness=1):
         return PLANAR, [f"{own_units}. If they are degrees, give --crs EPSG:4326."]
     if _offset(xy) > max(100_000, box_size(xy)):
@@ -258,45 +250,43 @@ def _guess(name: str, xy: Floats, convention: Convention) -> tuple[str, list[str
     return PLANAR, []
 
 
-def _check_range(name: str, xy: Floats, crs: str, where: Callable[[Indices], str]) -> None:
+def _check_range(located: Located, crs: str) -> None:
+    xy = located.xy
     if is_geographic(crs):
         is_off = (np.abs(xy[:, 1]) > 90) | (xy[:, 0] < -180) | (xy[:, 0] > 360)
         fault = "is not lon/lat in degrees. Correct it, or state the layer's real system"
         if fits_lonlat(xy[is_off, ::-1]):
             fault = "has a latitude beyond 90, so lon and lat look swapped. Exchange them"
     elif _like_degrees(xy, remoteness=20):
-        raise StringboundError(
-            f"{name}: its coordinates ({_ranges(xy)}) look like degrees, not {label(crs)}. "
-            "If they are, state EPSG:4326 for it, or name its columns lon and lat."
-        )
+        fix = "If they are, state EPSG:4326 for it, or name its columns lon and lat."
+        raise located.refusal(f"look like degrees, not {label(crs)}. {fix}")
     else:
         is_off = ~np.asarray(np.isfinite(to_lonlat(xy, crs)).all(axis=1))
         fault = f"is not on the earth in {label(crs)}. Check the system"
     if len(wrong := np.flatnonzero(is_off)):
-        order = "Longitude is x and comes first."
-        raise StringboundError(f"{where(wrong)}: {_pair(xy[wrong[0]])} {fault}. {order}")
+        raise StringboundError(f"{located.where(wrong)} {fault}. Longitude is x and comes first.")
 
 
-def _check_area(name: str, xy: Floats, crs: str, where: Callable[[Indices], str]) -> list[str]:
+def _check_area(located: Located, crs: str) -> list[str]:
     """Refuse places far outside the area that a system is made for, and note those just outside."""
-    area = None if crs == WGS84 else system(crs).area_of_use
+    xy, area = located.xy, None if crs == WGS84 else system(crs).area_of_use
     if area is None or not (outside := _beyond(xy, crs, area.bounds)).max() > 1:
         return []
     start = f"outside the area of {label(crs)}"
     if np.median(outside.max(axis=1)) > 1 >= _beyond(xy[:, ::-1], crs, area.bounds).max():
-        raise StringboundError(
-            f"{name}: its coordinates ({_ranges(xy)}) lie {start}, so x and y look swapped. Here x "
-            "runs east, whatever the system calls it. Exchange them, or their columns' names."
+        raise located.refusal(
+            f"lie {start}, so x and y look swapped. Here x runs east, whatever the system calls "
+            "it. Exchange them, or their columns' names."
         )
     # People stretch a zone over a whole country, and a datum over its distant islands.
     stretch = np.clip(2.5 * ((area.east - area.west) % 360), 3, 15), 5
     if not is_geographic(crs) and len(far := np.flatnonzero((outside > stretch).any(axis=1))):
         lon, lat = to_lonlat(xy[far[0]], crs)
         raise StringboundError(
-            f"{where(far)}: {_pair(xy[far[0]])} is at lon {lon:.1f}, "
-            f"lat {lat:.1f}, far {start}. Check the system, or give --crs planar for plain units."
+            f"{located.where(far)} is at lon {lon:.1f}, lat {lat:.1f}, far {start}. "
+            "Check the system, or give --crs planar for plain units."
         )
-    return [f"{name}: some of it lies {start}. Check the system."]
+    return [f"{located.table.name}: some of it lies {start}. Check the system."]
 
 
 def _beyond(xy: Floats, crs: str, bounds: tuple[float, float, float, float]) -> Floats:
@@ -310,13 +300,11 @@ def _beyond(xy: Floats, crs: str, bounds: tuple[float, float, float, float]) -> 
     return np.where(np.isnan(misses), np.inf, misses)
 
 
-def may_be_degrees(located: Located, given: object) -> bool:
-    """Return whether points could be lon/lat, before their system is settled. `given` is --crs."""
-    named = str(located.stated or given or "").lower()
-    is_bare = located.convention is Convention.PLAIN and not named
-    if located.convention is not Convention.LONLAT and named == PLANAR:
-        return False
-    return _like_degrees(located.xy, remoteness=5) if is_bare else fits_lonlat(located.xy)
+def may_be_degrees(xy: Floats, convention: Convention, crs: object) -> bool:
+    """Return whether points could be lon/lat, before the `crs` named for them is checked."""
+    if convention is Convention.PLAIN and not crs:
+        return _like_degrees(xy, remoteness=5)
+    return fits_lonlat(xy) and (convention is Convention.LONLAT or str(crs).lower() != PLANAR)
 
 
 def suggests_a_place(xy: Floats) -> bool:
@@ -333,15 +321,6 @@ def box_size(xy: Floats) -> float:
 def _offset(xy: Floats) -> float:
     """Return how far the bounding box lies from the origin."""
     return float(np.hypot(*np.clip(0, xy.min(axis=0), xy.max(axis=0))))
-
-
-def _pair(point: Floats) -> str:
-    return "({:.9g}, {:.9g})".format(*point)
-
-
-def _ranges(xy: Floats) -> str:
-    (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
-    return f"x {west:.9g} to {east:.9g}, y {south:.9g} to {north:.9g}"
 
 
 def _share_rounded(xy: Floats, step: float) -> float:

@@ -120,7 +120,7 @@ def _answers(table: Table, column: int, role: str) -> Floats | None:
 
 def numbered(table: Table, rows: Indices) -> str:
     """Return "feature 3", or "7 rows (3, 4, 9, ...)", by the numbers that they have in the file."""
-    lines, noun = table.take(np.unique(rows)).lines, "row" if table.layer is None else "feature"
+    lines, noun = np.unique(table.take(rows).lines), "row" if table.layer is None else "feature"
     if len(lines) == 1:
         return f"{noun} {lines[0]}"
     more = ", ..." if len(lines) > 3 else ""

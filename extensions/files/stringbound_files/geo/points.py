@@ -168,30 +168,18 @@ def read_places(
     is_layer = is_geometry(source) or is_raster(source)
     if is_layer or (crs and is_array(source) and not is_path(source)):
         return read_points(source, **options), []
+    may_be_places = bool(crs) or is_path(source)
     if is_array(source):
-        return _as_points(read_matrix(source, name=name), crs, bool(crs) or is_path(source)), []
+        return _as_points(read_matrix(source, name=name), crs, may_be_places, weighted)
     table = read_layer(source, name, _PLACES if polygons else ["Point"], encoding, weighted)
     are_features = table.setting("layout") == "features"
     if not are_features and has_coordinates(table):
         return read_points(table, heights=True, **options), []
-    weight = weight or table.column or table.setting("weight")
     if hasattr(source, "items") and not hasattr(source, "columns"):
         matrix = read_matrix(source, name=name)
     else:
         matrix = _feature_vectors(table, weight, weight_flag)
-    headers = list(map(str, matrix.columns or ()))
-    if matrix.table and not are_features:
-        _check_no_place(matrix.table, matrix, crs)
-    points = _as_points(matrix, crs, not are_features and (bool(crs) or is_path(source)))
-    if headers:
-        taken = points.roles.get("weight")
-        aside = f" Column {taken} is {'the weight' if weighted else 'left out'}." if taken else ""
-        note = (
-            f"{matrix.name} has no x and y or lon and lat, so distances are between the features "
-            f"{listed(headers, 8)}.{aside}"
-        )
-        points = attrs.evolve(points, notes=(*points.notes, note))
-    return points, headers
+    return _as_points(matrix, crs, may_be_places and not are_features, weighted)
 
 
 def holds_places(source: Any, encoding: str | None = None) -> bool:
@@ -232,6 +220,7 @@ def existing_rows(source: Any, candidates: int | None, encoding: str | None = No
 
 def _feature_vectors(table: Table, weight: str | None, flag: str) -> Matrix:
     """Return the features, among which no weight and no count of people belongs."""
+    weight = weight or table.column or table.setting("weight")
     at = table.find(weight) if weight else roles.find_weights(table.columns)
     if at is not None and (len(table.columns) == 1 or table.keeps(table.handle(at))):
         at = None
@@ -256,9 +245,8 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return not table.is_text(column) or table.cells[column].floats(".") is not None
 
 
-def _check_no_place(table: Table, matrix: Matrix, crs: object) -> None:
-    """Refuse feature vectors whose headers or numbers suggest a place."""
-    values, headers = matrix.values, list(map(str, matrix.columns or ()))
+def _check_no_place(table: Table, values: Floats, headers: list[str], crs: object) -> None:
+    """Refuse features whose headers or numbers suggest a place, but not which of them is which."""
     width = values.shape[1]
     axes = {w for w in words.keys("lon", "lat", "x", "y") - words.keys("compass") if len(w) > 2}
     named = [header for header in headers[:500] if axes & set(words.words_in(header))]
@@ -272,27 +260,32 @@ def _check_no_place(table: Table, matrix: Matrix, crs: object) -> None:
             f"{table.name}: {cause} a place, but the coordinates are not clear",
             {"degrees": _NAME_LONLAT, "a plane": _NAME_XY, "feature vectors": "layout=features"},
         )
-
-
-def _as_points(matrix: Matrix, crs: object, may_be_on_a_map: bool) -> Points:
-    """Return the rows as points. Bare pairs in a file may be degrees, so they get a system."""
-    table, values, notes, system = matrix.table, matrix.values, matrix.notes, None
-    roles = {"features": f"{values.shape[1]:,} columns"}
-    if values.shape[1] == 2 and may_be_on_a_map:
-        headers = list(map(str, matrix.columns or ()))
-        if table and headers and not headers[0].isdecimal():
-            _check_order(table, headers, values, crs)
-        placed = read_points(np.asarray(values), name=matrix.name, crs=crs, weighted=False)
-        roles = dict(zip("xy", headers or ("the first numbers", "the second"), strict=True))
-        notes, system = notes + placed.notes, placed.crs
-    roles = {**table.roles, **roles} if table else {}
-    return Points(matrix.name, values, system, matrix.rows, matrix.weights, None, notes, roles)
-
-
-def _check_order(table: Table, headers: list[str], pairs: Floats, crs: object) -> None:
-    """Refuse two columns of degrees of which either could be the latitude."""
-    if crs is not None and not systems.is_flat(crs) and systems.fits_lonlat(pairs[:, ::-1]):
+    has_two_names = len(headers) == 2 and not headers[0].isdecimal()
+    if has_two_names and crs and not systems.is_flat(crs) and systems.fits_lonlat(values[:, ::-1]):
         raise table.doubt(
             f"{table.name}: either of {listed(headers)} could be the latitude",
             {f"latitude in {lat}": f"lon={lon}:lat={lat}" for lon, lat in (headers, headers[::-1])},
         )
+
+
+def _as_points(
+    matrix: Matrix, crs: object, may_be_places: bool, weighted: bool
+) -> tuple[Points, list[str]]:
+    """Return the rows as points, and their headers. Bare pairs may be degrees, so get a system."""
+    table, values, notes, system = matrix.table, matrix.values, matrix.notes, None
+    headers = list(map(str, matrix.columns or ()))
+    roles = {"features": f"{values.shape[1]:,} columns"}
+    if table and table.setting("layout") != "features":
+        _check_no_place(table, values, headers, crs)
+    if values.shape[1] == 2 and may_be_places:
+        placed = read_points(np.asarray(values), name=matrix.name, crs=crs, weighted=False)
+        roles = dict(zip("xy", headers or ("the first numbers", "the second"), strict=True))
+        notes, system = notes + placed.notes, placed.crs
+    roles = {**table.roles, **roles} if table else {}
+    if headers:
+        taken = roles.get("weight")
+        aside = f" Column {taken} is {'the weight' if weighted else 'left out'}." if taken else ""
+        between = f"distances are between the features {listed(headers, 8)}"
+        notes += (f"{matrix.name} has no x and y or lon and lat, so {between}.{aside}",)
+    points = Points(matrix.name, values, system, matrix.rows, matrix.weights, None, notes, roles)
+    return points, headers

@@ -78,20 +78,15 @@ def check_flags(given: dict[str, Any], options: Collection[str]) -> None:
 
 def _phase_sizes(text: str, horizon: int | None) -> list[int]:
     """Return how many symbols each phase has."""
-    if text.strip().lower() == "each":
-        if horizon is None or not 0 < horizon <= _MOST_PICKS:
-            raise StringboundError(
-                f"--phases each needs -k, the number of phases, from 1 to {_MOST_PICKS:,}."
-            )
-        return [1] * horizon
-    try:
+    sizes = []
+    if text.strip().lower() == "each" and horizon and horizon <= _MOST_PICKS:
+        sizes = [1] * horizon
+    with contextlib.suppress(ValueError):
         sizes = [int(part) for part in text.split(",")]
-    except ValueError:
-        sizes = [0]
-    if min(sizes) < 1 or sum(sizes) > _MOST_PICKS:
+    if min(sizes, default=0) < 1 or sum(sizes) > _MOST_PICKS:
         raise StringboundError(
-            f"--phases takes the size of each phase, as in 2,2,3, or the word each, not {text!r}. "
-            f"The sizes are 1 or more, and at most {_MOST_PICKS:,} in all."
+            "--phases takes the size of each phase, as in 2,2,3, and --phases each needs -k, the "
+            f"number of phases. Each has 1 pick or more, and all together at most {_MOST_PICKS:,}."
         )
     if horizon not in (None, sum(sizes)):
         raise StringboundError(

@@ -117,11 +117,11 @@ class Fleet:
 
     def xy(self, indices: Indices) -> Floats:
         """Return where these symbols are in the plane."""
-        return self._places(indices, self.scene.site_xy, [one.xy for one in self.extras])
+        return self._places(indices, self.scene.placed.in_plane, [one.xy for one in self.extras])
 
     def positions(self, indices: Indices) -> Floats:
         """Return where these symbols are in the input's coordinates."""
-        return self._places(indices, self.scene.positions, [one.given for one in self.extras])
+        return self._places(indices, self.scene.placed.points, [one.given for one in self.extras])
 
     def posts(self, indices: Indices) -> list[Post]:
         """Return these symbols as posts. A run of them on one site and at one height shares one."""
@@ -145,12 +145,12 @@ class Fleet:
 
     def locate(self, points: Floats) -> Indices:
         """Return a symbol at each of some points in the input's coordinates, or -1."""
-        sites = self.scene.locate(points)
+        sites = self.scene.placed.locate(points)
         found = np.where(sites < 0, -1, sites * len(self._choices))
         if self.extras:
             from scipy.spatial import KDTree
 
-            theirs = self.scene.positions(sites.clip(0))
+            theirs = self.scene.placed.points(sites.clip(0))
             gaps = np.where(sites < 0, np.inf, np.hypot(*(theirs - points).T))
             given = np.array([sensor.given for sensor in self.extras])
             places, firsts = np.unique(given, axis=0, return_index=True)
@@ -188,7 +188,7 @@ class Fleet:
         indices = np.array([self._numbers.get(_hashable(one), -1) for one in string], np.intp)
         if len(others := np.flatnonzero(indices < 0)):
             points = np.array([string[at] for at in others.tolist()], dtype=np.float64)
-            indices[others] = self.scene.locate(points.reshape(-1, 2))
+            indices[others] = self.scene.placed.locate(points.reshape(-1, 2))
         if (indices < 0).any():
             raise StringboundError(f"{string[int(indices.argmin())]} is not on the lattice.")
         return indices

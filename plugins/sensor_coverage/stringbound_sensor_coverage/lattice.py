@@ -115,13 +115,13 @@ class LatticeSites(Sequence[tuple[float, float]]):
         for first in range(0, len(self), 10_000):
             yield from self[first : first + 10_000]
 
-    def xy(self, sites: Any) -> Floats:
+    def in_plane(self, sites: Any) -> Floats:
         """Return where these sites are in the plane."""
         return self.lattice.xy(self.cells[sites]) if self.places is None else self.places[sites]
 
     def points(self, sites: Any) -> Floats:
         """Return where these sites are in the input's coordinates."""
-        xy = self.xy(sites)
+        xy = self.in_plane(sites)
         if self._frame:
             return self._frame.backward(xy).round(9)
         return xy if self._whole else xy.round(9 - math.floor(math.log10(self.lattice.spacing)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 import numpy as np
 
-from stringbound import Floats, Reading, StringboundError
+from stringbound import Floats, Indices, Reading, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
 from stringbound_sensor_coverage.columns import unused_heights
@@ -29,6 +29,15 @@ class Places:
     xy: Floats
     given: Floats
     weights: Floats
+
+    def in_plane(self, sites: Indices) -> Floats:
+        return self.xy[sites]
+
+    def points(self, sites: Indices) -> Floats:
+        return self.given[sites]
+
+    def locate(self, points: Floats) -> Indices:
+        return geo.match_points(points, self.given)
 
 
 class Layers:

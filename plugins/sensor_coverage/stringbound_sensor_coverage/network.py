@@ -69,7 +69,7 @@ def read_existing(
     scene.notes += file.notes
     if points is None:
         sites = np.array(file.sites, np.intp)
-        xy, given = scene.site_xy(sites), scene.positions(sites)
+        xy, given = scene.placed.in_plane(sites), scene.placed.points(sites)
     else:
         sites, xy, given = _place(points, frame, scene, options.repeats)
     names, sites = _named(scene, sites, points.ids if points else None, given)

@@ -16,7 +16,7 @@ from stringbound_sensor_coverage.lattice import Lattice, LatticeSites, round_spa
 from stringbound_sensor_coverage.options import DefaultDecay, Options
 
 if TYPE_CHECKING:
-    from stringbound_sensor_coverage.layers import Layers
+    from stringbound_sensor_coverage.layers import Layers, Places
     from stringbound_sensor_coverage.terrain import Terrain
 
 #: About how many lattice points to make when no spacing is given: in open sight, and otherwise.
@@ -184,12 +184,12 @@ class Scene:
         )
         return np.asarray(np.degrees(np.arctan2(*(north - south).T)))
 
-    def site_xy(self, sites: Indices) -> Floats:
-        """Return where these sites are in the plane."""
-        if isinstance(self.sites, LatticeSites):
-            return self.sites.xy(sites)
-        assert self.own_sites
-        return self.own_sites.xy[sites]
+    @property
+    def placed(self) -> Places | LatticeSites:
+        """The sites, as something that knows where they are."""
+        placed = self.sites if isinstance(self.sites, LatticeSites) else self.own_sites
+        assert placed is not None
+        return placed
 
     @property
     def event_cells(self) -> Mask:
@@ -227,22 +227,8 @@ class Scene:
 
         return in_sight
 
-    def locate(self, points: Floats) -> Indices:
-        """Return the sites at points that are given in the input's coordinates."""
-        if isinstance(self.sites, LatticeSites):
-            return self.sites.locate(points)
-        assert self.own_sites
-        return geo.match_points(points, self.own_sites.given)
-
     def sites_at(self, xy: Floats, given: Floats) -> Indices:
-        """Do as `locate`, but move no point to the lattice. `xy` are the points in the plane."""
-        sites = self.locate(given)
-        is_there = np.hypot(*(self.site_xy(sites) - xy).T) <= self.near
+        """Return the site at each of some points, or -1. None moves to the lattice."""
+        sites = self.placed.locate(given)
+        is_there = np.hypot(*(self.placed.in_plane(sites) - xy).T) <= self.near
         return np.where(is_there | bool(self.own_sites), sites, -1)
-
-    def positions(self, sites: Indices) -> Floats:
-        """Return where these sites are in the input's coordinates."""
-        if isinstance(self.sites, LatticeSites):
-            return self.sites.points(sites)
-        assert self.own_sites
-        return self.own_sites.given[sites]

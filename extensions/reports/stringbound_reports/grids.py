@@ -49,6 +49,7 @@ _SHORT = {
     "loss_if_replaced": "lost then",
     "total": "total",
 }
+_LONGEST_NAME = 30
 
 
 class Grid(NamedTuple):
@@ -57,6 +58,9 @@ class Grid(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     align: str
+    #: What a report puts above and below it.
+    title: str = ""
+    caption: str = ""
 
 
 def stem_of(name: str) -> str:
@@ -179,13 +183,15 @@ def plan_columns(result: Result) -> dict[str, list[Any]]:
     return columns | {n: scaled(columns[n], result) for n in columns if is_objective(n, result)}
 
 
-def picks_grid(result: Result, *, with_fixed: bool = False) -> Grid:
+def picks_grid(result: Result, *, with_fixed: bool = False, whole_names: bool = True) -> Grid:
     """Return the picks, with what matters most about each."""
     if result.phases:
         return _phases_grid(result)
     first = 0 if with_fixed and words.sites_of(result) else len(result.fixed)
     symbols = [shown(one, result.crs) for one in (*result.fixed, *result.best.string)]
     whole = plan_columns(result) | {"site": symbols}
+    if "name" in whole and not whole_names:
+        whole["name"] = [one and words.cut(str(one), _LONGEST_NAME) for one in whole["name"]]
     columns = filled({name: whole[name][first:] for name in _SUMMARY if name in whole})
     if len({*columns.get("status", ())}) == 1:
         del columns["status"]

@@ -9,21 +9,21 @@ import click
 
 from stringbound.kit.text import printable
 from stringbound.result import Result
-from stringbound_reports import grids, outline, words
+from stringbound_reports import grids, words
+from stringbound_reports.outline import Outline, premises, silent_bounds
 from stringbound_reports.words import Outcome
 
 #: The most picks that are listed unasked, and the lines around their table.
 _MOST_PICKS, _FRAME = 12, 10
 #: The rows of fixed sites count among those lines, once the table is longer than this.
 _FEW_PICKS = 4
-_LONGEST_NAME = 30
 _COLOURS = {"proven": "green", "assumed": "yellow", "refuted": "red"}
 
 
 def render(record: Outcome, explain: bool = False) -> str:
     if explain and not isinstance(record, Result):
         record = attrs.evolve(record, bounds=tuple(record[0].bounds))
-    said = outline.Outline(record)
+    said = Outline(record)
     lead = _lines(*said.lead, *said.read)
     lead[0] = click.style(lead[0], bold=True)
     if isinstance(record, Result):
@@ -60,32 +60,23 @@ def table(header: Sequence[str], rows: Sequence[Sequence[object]], align: str) -
 
 def _grid(grid: grids.Grid, most: int | None = None) -> list[str]:
     """Return the lines of a grid, or of its first rows if it has more than `most`."""
-    if most is None or len(grid.rows) <= most + 1:
-        return list(table(*grid)) if grid.rows else []
-    more = f"  and {len(grid.rows) - most:,} more, which --explain or --output lists"
-    return [*table(grid.header, grid.rows[:most], grid.align), more]
-
-
-def _with_short_names(grid: grids.Grid) -> grids.Grid:
-    def short(heading: str, cell: str) -> str:
-        is_long = heading == "name" and len(cell) > _LONGEST_NAME
-        return cell[: _LONGEST_NAME - 3].rstrip() + "..." if is_long else cell
-
-    return grid._replace(rows=[list(map(short, grid.header, row)) for row in grid.rows])
+    rows = grid.rows if most is None or len(grid.rows) <= most + 1 else grid.rows[:most]
+    lines = list(table(grid.header, rows, grid.align)) if rows else []
+    if more := len(grid.rows) - len(rows):
+        lines.append(f"  and {more:,} more, which --explain or --output lists")
+    return lines
 
 
 def _lines(*sentences: str | None) -> list[str]:
     return [printable(sentence) for sentence in sentences if sentence]
 
 
-def _result(
-    result: Result, said: outline.Outline, lead: list[str], explain: bool
-) -> list[list[str]]:
+def _result(result: Result, said: Outline, lead: list[str], explain: bool) -> list[list[str]]:
     """Return the paragraphs of a result. Without `explain`, they fit a small screen."""
     is_brief = len(result.fixed) + len(result.best.string) <= _MOST_PICKS
     with_fixed = explain or not result.best.string or (is_brief and len(result.fixed) <= 2)
-    grid = grids.picks_grid(result, with_fixed=with_fixed)
-    picks = _grid(grid) if explain else _grid(_with_short_names(grid), _MOST_PICKS)
+    grid = grids.picks_grid(result, with_fixed=with_fixed, whole_names=explain)
+    picks = _grid(grid, None if explain else _MOST_PICKS)
     grounds, notes = _lines(*said.grounds), _lines(*said.notes, said.beside_today())
     if any(name.startswith("lost if") for name in grid.header) and not result.given:
         notes += _lines(words.on_losses(result))
@@ -106,6 +97,6 @@ def _explanation(result: Result) -> list[list[str]]:
     def filled(line: str, first: str = "", later: str = "") -> str:
         return textwrap.fill(line, _width(), initial_indent=first, subsequent_indent=later)
 
-    silent = [filled(line, "  ", "    ") for line in _lines(*outline.silent_bounds(result))]
+    silent = [filled(line, "  ", "    ") for line in _lines(*silent_bounds(result))]
     bounds = [*_grid(grids.bounds_grid(result)), *silent]
-    return [bounds, list(map(filled, _lines(outline.premises(result))))]
+    return [bounds, list(map(filled, _lines(premises(result))))]

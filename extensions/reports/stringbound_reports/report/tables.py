@@ -1,7 +1,7 @@
 """A report's tables, cut to a length that people read, under headings in plain words."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -49,12 +49,6 @@ _LOSSES = (
 )
 
 
-class Listing(NamedTuple):
-    title: str
-    grid: Grid
-    caption: str = ""
-
-
 def _grid(columns: dict[str, list[Any]], result: Result, own: Sequence[str] = ()) -> Grid:
     grid = grids.grid_of(grids.filled(columns), result, own)
     return grid._replace(rows=[list(map(cut, row)) for row in grid.rows])
@@ -74,7 +68,7 @@ def _by_name(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
     return {"site": [n or i for n, i in zip(names, ids, strict=True)], "id": ids, **columns}
 
 
-def of_plans(result: Result) -> Iterator[Listing]:
+def of_plans(result: Result) -> Iterator[Grid]:
     if result.given is None:
         yield from _plan(result, f"The {result.noun or 'pick'}s")
     else:
@@ -83,21 +77,21 @@ def of_plans(result: Result) -> Iterator[Listing]:
     if result.alternatives is not None:
         yield _what_ifs(result)
     if result.phases:
-        header, rows, align = grids.picks_grid(result)
-        grid = Grid(list(map(words.capitalised, header)), rows[:_MOST_PICKS], align)
-        yield Listing("The phases", grid, _left_out(len(rows), _MOST_PICKS))
+        header, rows, align, *_ = grids.picks_grid(result)
+        header, caption = list(map(words.capitalised, header)), _left_out(len(rows), _MOST_PICKS)
+        yield Grid(header, rows[:_MOST_PICKS], align, "The phases", caption)
 
 
-def _what_ifs(result: Result) -> Listing:
+def _what_ifs(result: Result) -> Grid:
     rows, ours = [], standing_of(result)
     for _, _, figure, bound, _, answer in zip(*result.tables["alternatives"].values(), strict=True):
         one = Standing(ours.measure, figure, bound)
         rows.append((answer, "" if figure is None else one.figure_text, one.bound_text))
     header = ("Answer", words.capitalised(ours.measure.label), ours.bound_label)
-    return Listing("What if", Grid(header, rows, "~>>"))
+    return Grid(header, rows, "~>>", "What if")
 
 
-def _plan(result: Result, title: str) -> Iterator[Listing]:
+def _plan(result: Result, title: str) -> Iterator[Grid]:
     """Yield up to three tables for a plan, as it has too many columns for one on paper."""
     if not (rows := len(result.fixed) + len(result.best.string)):
         return
@@ -112,9 +106,10 @@ def _plan(result: Result, title: str) -> Iterator[Listing]:
     own = [name for name in columns if name not in (*lead, *known, *losses, *places)]
     extras, more = [*own[:_MOST_OWN_COLUMNS], *places], len(own[_MOST_OWN_COLUMNS:])
 
-    def listing(title: str, names: list[str], caption: str = "", more: int = 0) -> Listing:
+    def listing(title: str, names: list[str], caption: str = "", more: int = 0) -> Grid:
         grid = _grid({name: columns[name] for name in (*lead, *names)}, result, own)
-        return Listing(title, grid, f"{caption} {_left_out(rows, _MOST_PICKS, more)}".strip())
+        caption = f"{caption} {_left_out(rows, _MOST_PICKS, more)}".strip()
+        return grid._replace(title=title, caption=caption)
 
     is_wide = len([*lead, *known, *extras]) > _MOST_COLUMNS
     verb = "saves" if result.cost else "adds"
@@ -141,7 +136,7 @@ def _informative(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
     return {name: cells for name, cells in columns.items() if name not in needless}
 
 
-def of_problem(result: Result) -> Iterator[Listing]:
+def of_problem(result: Result) -> Iterator[Grid]:
     """Yield the problem's own tables, with the bad news first."""
     order = [name for name in dict.fromkeys([*_TITLES, *result.tables]) if name in result.tables]
     done = {"sites": words.sites_of(result), "alternatives": result.alternatives, KEY_FIGURES: ()}
@@ -156,7 +151,7 @@ def of_problem(result: Result) -> Iterator[Listing]:
             yield _listing(title, result.tables[name], result)
 
 
-def _listing(title: str, table: Table, result: Result) -> Listing:
+def _listing(title: str, table: Table, result: Result) -> Grid:
     """Return the first rows of a table. Clients of weight 0 count nowhere, and so have none."""
     names = _worth_showing(list(table))
     whole = {name: raw_column(table, name) for name in names[:_MOST_COLUMNS]}
@@ -171,7 +166,7 @@ def _listing(title: str, table: Table, result: Result) -> Listing:
         columns[name] = [called.get(str(one)) or one for one in first]
     caption = _left_out(len(rows), most, len(names) - _MOST_COLUMNS)
     grid = _grid(_by_name(columns) if names[:1] == ["site"] else columns, result)
-    return Listing(title, grid, caption if len(rows) else "There are none.")
+    return grid._replace(title=title, caption=caption if len(rows) else "There are none.")
 
 
 def _worth_showing(names: list[str]) -> list[str]:
@@ -183,19 +178,18 @@ def _worth_showing(names: list[str]) -> list[str]:
     return [name for name in every if name in names]
 
 
-def of_bounds(result: Result) -> Listing:
+def of_bounds(result: Result) -> Grid:
     limit = "Limit on the saving" if result.cost else "Limit"
-    grid = grids.bounds_grid(result)
     caption = "Only a bound that is marked as proven is a guarantee."
     if result.target:
         caption += " These limit the value, and not what it takes to reach the target."
     if silent := [name for name, bound in result.bounds.items() if bound.ratio is None]:
         caption += f" These give no figure here: {', '.join(silent)}."
     header = ("Bound", "Status", "Greedy's share", limit, "Why")
-    return Listing("The bounds", grid._replace(header=header), caption)
+    return grids.bounds_grid(result)._replace(header=header, title="The bounds", caption=caption)
 
 
-def of_sweep(sweep: Sweep) -> Iterator[Listing]:
+def of_sweep(sweep: Sweep) -> Iterator[Grid]:
     grid, varied, runs = sweeps.runs_grid(sweep), len(sweep.vary), sweep.results[:_MOST_PICKS]
     in_full = {
         "greedy": "Greedy alone",
@@ -217,9 +211,9 @@ def of_sweep(sweep: Sweep) -> Iterator[Listing]:
         [*row[:varied], *(own[name] for name in labels), *_chosen(run)]
         for row, own, run in zip(rows, figures, runs, strict=True)
     ]
-    yield Listing("The plans", Grid(header, plans, ">" * (len(header) - 1) + "~"), caption)
+    yield Grid(header, plans, ">" * (len(header) - 1) + "~", "The plans", caption)
     header = [*settings, *(in_full.get(name, name) for name in grid.header[varied:])]
-    yield Listing("The runs", Grid(header, rows, grid.align), caption)
+    yield Grid(header, rows, grid.align, "The runs", caption)
 
 
 def _chosen(result: Result) -> tuple[str, str]:

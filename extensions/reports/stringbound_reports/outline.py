@@ -82,6 +82,7 @@ class Outline:
         results = results_of(record)
         self.warnings = _distinct(warning for result in results for warning in result.warnings)
         self.read = _distinct(reading.summary for result in results for reading in result.read)
+        self.meaning = _meaning_of_proven(results)
         if not isinstance(record, Result):
             from stringbound_reports import sweeps
 
@@ -189,9 +190,7 @@ def _greedy_line(result: Result) -> str | None:
         return "Greedy's own picks break a rule, so its figures are not about an answer."
     lead = "Greedy found one as good" if best.method == "breaking ties" else lead
     if best.value > greedy.value + 1e-12 * abs(greedy.value):
-        alone = (
-            f"came to {stated(cost.greedy, result)}" if cost else f"reached {number(greedy.value)}"
-        )
+        alone = f"{'came to' if cost else 'reached'} {stated(standing_of(result).greedy, result)}"
         lost = f"Greedy alone {alone}, and so lost {stated(best.value - greedy.value, result)}"
         method = _METHODS.get(best.method, best.method)
         lead = f"{lost if greedy.complete else lead}; {method} did better"
@@ -259,7 +258,7 @@ def _is_proven(result: Result) -> bool:
     return standing_of(result).bound is not None or (target is not None and target.lower != 0)
 
 
-def meaning_of_proven(results: Sequence[Result]) -> list[str]:
+def _meaning_of_proven(results: Sequence[Result]) -> list[str]:
     """Return paragraphs on what "proven" means for these results, and what it does not."""
     if not any(result.horizon or result.target for result in results):
         return ["No choice was made here, so nothing is claimed about the best possible answer."]

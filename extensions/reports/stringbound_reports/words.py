@@ -9,21 +9,13 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from stringbound.kit.text import number
 from stringbound.result import BoundResult, Result, Status
-from stringbound_descriptions import (
-    Measure,
-    Standing,
-    Table,
-    measure_of,
-    standing_of,
-)
+from stringbound_descriptions import Measure, Standing, Table, measure_of, standing_of
 
 if TYPE_CHECKING:
     from stringbound_questions import Sweep
 
 #: What a command or a call of the library comes back with.
 Outcome: TypeAlias = "Result | Sweep"
-
-
 _TRUE_LOSS = "Another plan may lose far less without a pick: --why ID finds the best one."
 
 

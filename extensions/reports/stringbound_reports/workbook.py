@@ -5,7 +5,7 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ class _Writer:
 
     def __init__(self, book: Any, record: Outcome) -> None:
         self._record, self._result = record, words.results_of(record)[0]
-        self._book, self._summary = book, book.add_worksheet("summary")
+        self._book, self._summary, self._row = book, book.add_worksheet("summary"), 0
         self._names = {"summary", "history"}  # Excel keeps the second for itself.
         self._notes: dict[str, None] = {}
         self._text = book.add_format({"num_format": "@"})
@@ -64,11 +64,9 @@ class _Writer:
             if start:
                 self._notes[f'The table {name} continues on the sheet "{sheet.name}".'] = None
             for at, (heading, cells) in enumerate(columns.items()):
-                some = cells[start : start + 200]
-                sheet.set_column(
-                    at, at, _width(str(heading), some), self._style(str(heading), some)
-                )
-                self._write_text(sheet, 0, at, str(heading), self._header)
+                some, text = cells[start : start + 200], str(heading)
+                sheet.set_column(at, at, _width(text, some), self._style(text, some))
+                self._write_text(sheet, 0, at, text, self._header)
             for row, values in enumerate(itertools.islice(rows, _MOST_ROWS), 1):
                 for at, value in enumerate(values):
                     self._write(sheet, row, at, value)
@@ -93,43 +91,40 @@ class _Writer:
         sheet.set_column(1, 4, 12)
         sheet.hide_gridlines(2)
         sheet.fit_to_pages(1, 0)
-        row = self._paragraphs(0, "Warnings", said.warnings)
-        row = self._paragraphs(row, title or f"The answer ({self._record.problem})", said.lead)
-        row = self._figures(row, said.figures)
-        for heading, lines in {
-            "The proof": [said.proof] if said.proof else [],
-            "What if": said.answers,
-            "Notes": said.notes,
-            "What was read": said.read,
-            outline.PROVEN_HEADING: outline.meaning_of_proven(words.results_of(self._record)),
-            "About these sheets": list(self._notes),
-        }.items():
-            row = self._paragraphs(row, heading, lines)
+        self._paragraphs("Warnings", said.warnings)
+        self._paragraphs(title or f"The answer ({self._record.problem})", said.lead)
+        self._figures(said.figures)
+        self._paragraphs("The proof", [said.proof] if said.proof else [])
+        self._paragraphs("What if", said.answers)
+        self._paragraphs("Notes", said.notes)
+        self._paragraphs("What was read", said.read)
+        self._paragraphs(outline.PROVEN_HEADING, said.meaning)
+        self._paragraphs("About these sheets", list(self._notes))
 
-    def _paragraphs(self, row: int, heading: str, lines: Sequence[str]) -> int:
-        """Write any lines under their heading, and return the row at which to go on."""
+    def _section(self, headings: Sequence[str], rows: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Head a section of the summary, unless it is empty, and yield its rows, numbered."""
+        if rows:
+            for at, heading in enumerate(headings):
+                self._write_text(self._summary, self._row, at, heading, self._header)
+            yield from enumerate(rows, self._row + 1)
+            self._row += len(rows) + 2
+
+    def _paragraphs(self, heading: str, lines: Sequence[str]) -> None:
         wrapped = self._book.add_format({"text_wrap": True, "valign": "top"})
-        for at, line in enumerate([heading, *lines] if lines else []):
+        for row, line in self._section([heading], lines):
             # Not every spreadsheet fits a row to its text, and Excel's highest is 409 points.
-            self._summary.set_row(row + at, min(15.2 * (1 + len(line) // _SUMMARY_WIDTH), 409))
-            self._write_text(self._summary, row + at, 0, line, wrapped if at else self._header)
-        return row + len(lines) + 2 if lines else row
+            self._summary.set_row(row, min(15.2 * (1 + len(line) // _SUMMARY_WIDTH), 409))
+            self._write_text(self._summary, row, 0, line, wrapped)
 
-    def _figures(self, row: int, figures: Sequence[KeyFigure]) -> int:
-        if not figures:
-            return row
-        sheet, plans = self._summary, {"today": "Today", "given": "Your plan", "plan": "The plan"}
+    def _figures(self, figures: Sequence[KeyFigure]) -> None:
+        plans = {"today": "Today", "given": "Your plan", "plan": "The plan"}
         used = [plan for plan in plans if any(getattr(one, plan) is not None for one in figures)]
-        for at, heading in enumerate(["Key figures", *map(plans.__getitem__, used), "Unit"]):
-            self._write_text(sheet, row, at, heading, self._header)
-        for line, one in enumerate(figures, row + 1):
+        for row, one in self._section(["Key figures", *(plans[p] for p in used), "Unit"], figures):
             label = grids.headed(words.capitalised(one.label), one.note)
-            self._write_text(sheet, line, 0, label, self._text)
             amounts = [getattr(one, plan) for plan in used]
             style = self._book.add_format({"num_format": _number_format(amounts), "align": "left"})
-            for at, value in enumerate([*amounts, one.unit], 1):
-                self._write(sheet, line, at, value, style)
-        return row + len(figures) + 2
+            for at, value in enumerate([label, *amounts, one.unit]):
+                self._write(self._summary, row, at, value, style)
 
     def _free_name(self, wanted: str) -> str:
         stem = _NOT_IN_NAMES.sub("_", wanted).strip() or "table"

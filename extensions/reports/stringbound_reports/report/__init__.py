@@ -43,7 +43,6 @@ def render(record: Outcome, title: str | None = None) -> str:
         with_unit=with_unit,
         capitalised=words.capitalised,
         proven_heading=outline.PROVEN_HEADING,
-        proven=outline.meaning_of_proven(results),
         settings=list(_settings(results[0], () if isinstance(record, Result) else record.vary)),
         **parts,
     )

@@ -56,7 +56,10 @@ def describe_costs(run: Run, draft: Draft) -> None:
     problem, best, certificate = run.problem, run.best, draft.result.certificate
     cost, lower, gap = problem.cost(best.string), None, None
     is_met = certificate is not None and best.meets(certificate.upper)
-    if not _costs_mirror_values(run):
+    baseline = problem.baseline_cost or 0.0
+    # The least difference between two costs that no error explains.
+    round_off = problem.roundoff.tolerance + TIE * abs(baseline)
+    if not abs(baseline - cost - best.value) <= round_off:
         warning = (
             f"The string_cost and the objective of {problem.name} do not add up to a constant, "
             "so no least cost is proven."
@@ -64,7 +67,7 @@ def describe_costs(run: Run, draft: Draft) -> None:
         draft.update(warnings=(*draft.result.warnings, warning))
     elif certificate is not None:
         lower = problem.roundoff.least_cost(cost, certificate.upper - best.value)
-        if -_round_off(run) <= lower < 0 <= cost:  # Beyond that, a cost may truly be below 0.
+        if -round_off <= lower < 0 <= cost:  # Beyond that, a cost may truly be below 0.
             lower = 0.0
         if cost - lower <= (CLOSED if is_met else TIE) * abs(cost):
             gap = 0.0
@@ -73,17 +76,6 @@ def describe_costs(run: Run, draft: Draft) -> None:
     given = None if run.given is None else problem.cost(run.given)
     of_greedy = problem.cost(run.trace.string)
     draft.update(cost=Cost(greedy=of_greedy, best=cost, lower=lower, gap=gap, given=given))
-
-
-def _round_off(run: Run) -> float:
-    """Return the least difference between two costs that no error explains."""
-    return run.problem.roundoff.tolerance + TIE * abs(run.problem.baseline_cost or 0.0)
-
-
-def _costs_mirror_values(run: Run) -> bool:
-    """Say whether the incumbent saves as much in cost as it gains in value."""
-    saved = (run.problem.baseline_cost or 0.0) - run.problem.cost(run.best.string)
-    return abs(saved - run.best.value) <= _round_off(run)
 
 
 def cost_claim(run: Run, result: Result) -> str:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import importlib_metadata
 import numpy as np
 
 from stringbound import __version__, registry
@@ -21,6 +22,9 @@ from stringbound_cluster import file_hash, option_values
 
 #: The most numbers in one option's data that a result keeps, for the sake of its picture.
 _MOST_KEPT = 5_000_000
+_SCALAR = str | int | float | enum.Enum | np.generic | None
+#: A library's version, without the cost of importing it.
+_installed = functools.cache(importlib_metadata.version)
 
 
 def recorded_options(plugin: object) -> dict[str, Any]:
@@ -32,23 +36,11 @@ def recorded_options(plugin: object) -> dict[str, Any]:
         if isinstance(value, float) and not np.isfinite(value):
             return str(value)
         short = isinstance(value, list | tuple) and len(value) <= 16
-        if all(map(_is_scalar, value if short else [value])):
+        if all(isinstance(one, _SCALAR) for one in (value if short else [value])):
             return plain(value)
         return {"in_memory": type(value).__name__}
 
     return {name: record(value) for name, value in option_values(plugin).items()}
-
-
-def _is_scalar(value: Any) -> bool:
-    return value is None or isinstance(value, str | int | float | enum.Enum | np.generic)
-
-
-@functools.cache
-def _installed(distribution: str) -> str:
-    """Return a library's version, without the cost of importing it."""
-    import importlib_metadata
-
-    return importlib_metadata.version(distribution)
 
 
 def versions(plugin: object) -> dict[str, str]:

@@ -9,7 +9,7 @@ import pytest
 
 import stringbound as sb
 from stringbound.objectives import Linear, Phased
-from stringbound_reports.outline import advice
+from stringbound_reports.words import advice
 from support import SUBMODULAR_SET, P, Plain, Rule, additive, proven
 
 

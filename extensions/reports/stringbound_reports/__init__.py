@@ -1,6 +1,6 @@
 """The terminal, pictures, HTML, workbooks and frames.
 
-`outline`, `grids`, `sweeps` and `columns` say what a result holds, and the rest show or write that.
+`words`, `grids` and `columns` say what a result holds, and the rest show or write that.
 `charts`, `drawing`, `maps`, `output` and `sites` are public, in `stringbound.kit`.
 """
 

@@ -12,8 +12,7 @@ from stringbound_descriptions import given_as_answer, typed_columns
 from stringbound_files import geo
 from stringbound_questions import Sweep
 from stringbound_reports.grids import step_columns
-from stringbound_reports.sweeps import baselines_differ
-from stringbound_reports.words import Outcome, sites_of
+from stringbound_reports.words import Outcome, baselines_differ, sites_of
 
 Columns: TypeAlias = dict[str, list[Any]]
 

@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stringbound.kit.text import number, number_down, number_up, percent
 from stringbound.result import Result
 from stringbound_descriptions import Standing, in_own_words, listed, measure_of, shown
 from stringbound_reports import words
+from stringbound_reports.words import as_stated, stated
+
+if TYPE_CHECKING:
+    from stringbound_questions import Sweep
 
 TIMES = ("s", "min", "h")
 PLACES = ("x", "y", "lon", "lat")
@@ -191,7 +195,7 @@ def picks_grid(result: Result, *, with_fixed: bool = False, whole_names: bool = 
     symbols = [shown(one, result.crs) for one in (*result.fixed, *result.best.string)]
     whole = plan_columns(result) | {"site": symbols}
     if "name" in whole and not whole_names:
-        whole["name"] = [one and words.cut(str(one), _LONGEST_NAME) for one in whole["name"]]
+        whole["name"] = [one and words.cut(str(one), _LONGEST_NAME, "...") for one in whole["name"]]
     columns = filled({name: whole[name][first:] for name in _SUMMARY if name in whole})
     if len({*columns.get("status", ())}) == 1:
         del columns["status"]
@@ -206,7 +210,7 @@ def picks_grid(result: Result, *, with_fixed: bool = False, whole_names: bool = 
 def _phases_grid(result: Result) -> Grid:
     rows = []
     for at, phase in enumerate(result.phases or (), 1):
-        after = words.stated(phase.value if phase.cost is None else phase.cost, result)
+        after = stated(phase.value if phase.cost is None else phase.cost, result)
         rows.append((str(at), after, listed(phase.string, result.crs, 30)))
     measure = "cost" if result.cost else "value"
     return Grid(("phase", f"{measure} after", f"{result.noun or 'pick'}s"), rows, ">>~")
@@ -214,10 +218,44 @@ def _phases_grid(result: Result) -> Grid:
 
 def bounds_grid(result: Result) -> Grid:
     """Return the bounds that have a figure, the tightest first."""
-    rows, measure = [], words.as_stated(result).measure._replace(is_cost=False)
+    rows, measure = [], as_stated(result).measure._replace(is_cost=False)
     for name, bound in words.ranked_bounds(result):
         if bound.ratio is not None:
             upper = Standing(measure, result.best.value, bound.upper).bound_text
             reason = in_own_words(bound.reason, result.noun)
             rows.append((name, str(bound.status), percent(bound.ratio), upper, reason))
     return Grid(("bound", "status", "greedy", "limit", "why"), rows, "<<>>~")
+
+
+def runs_grid(sweep: "Sweep") -> Grid:
+    """Return a row for each run, with a column for each bound that was asked for."""
+    settings = {name: [str(point[name]) for point in sweep.points] for name in sweep.vary}
+    columns = [(words.setting_name(name, sweep), cells) for name, cells in settings.items()]
+    sizes = [f"{len(result.best.string):,}" for result in sweep]
+    if len(set(sizes)) > 1 and not {"horizon", "budget", "close", "move"} & set(sweep.vary):
+        columns.append((f"{sweep[0].noun or 'pick'}s", sizes))
+    if words.baselines_differ(sweep):
+        columns.append(("in all", [number(one.baseline + one.best.value) for one in sweep]))
+    figures = list(map(_figures_of_run, sweep))
+    names = dict.fromkeys(name for row in figures for name in row)
+    columns += [(name, [row.get(name, "") for row in figures]) for name in names]
+    columns.append(("by", [one.certificate.by if one.certificate else "" for one in sweep]))
+    align = ">" * (len(columns) - 1) + "<"
+    for name in words.asked_bounds(sweep):
+        columns.append((name, [words.share_of(one, name, "?") for one in sweep]))
+    header, cells = zip(*columns, strict=True)
+    return Grid(header, list(zip(*cells, strict=True)), align.ljust(len(header), ">"))
+
+
+def _figures_of_run(result: Result) -> dict[str, str]:
+    proof, standing = result.certificate, as_stated(result)
+    if cost := result.cost:
+        row = {"greedy": stated(cost.greedy, result), "cost": stated(cost.best, result)}
+        row["least"] = "" if cost.lower is None else standing.bound_text
+        row["gap"] = "" if cost.gap is None else percent(cost.gap, 2, up=True)
+    else:
+        row = {"greedy": number(result.greedy.value), "best": standing.figure_text}
+        row |= {"limit": standing.bound_text, "at least": percent(proof.ratio) if proof else ""}
+    if fresh := result.held_out:
+        row["held out"] = stated(fresh.best if fresh.cost is None else fresh.cost, result)
+    return row

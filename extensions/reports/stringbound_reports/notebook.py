@@ -11,7 +11,7 @@ from typing import Any
 
 from stringbound.errors import StringboundError, suggestion
 from stringbound.result import Result
-from stringbound_reports import charts, drawing, grids, outline, sweeps, words
+from stringbound_reports import charts, drawing, grids, words
 from stringbound_reports.columns import tables_of
 from stringbound_reports.words import Outcome
 
@@ -19,11 +19,11 @@ _MOST_ROWS = 20
 
 
 def as_html(record: Outcome) -> str:
-    said = outline.Outline(record)
+    said = words.Outline(record)
     if isinstance(record, Result):
         grid = grids.picks_grid(record, with_fixed=not record.best.string)
     else:
-        grid = sweeps.runs_grid(record)
+        grid = grids.runs_grid(record)
     lead = " ".join(said.lead)
     after = [*said.warnings, said.beside_today(), said.proof, *said.answers, *said.notes]
     if len(grid.rows) > _MOST_ROWS:

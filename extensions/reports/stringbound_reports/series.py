@@ -24,7 +24,7 @@ from stringbound_descriptions import (
     standing_of,
 )
 from stringbound_questions import Sweep, described
-from stringbound_reports import grids, sweeps, words
+from stringbound_reports import grids, words
 
 _JOINED = "The lines only join the runs. Nothing is proven for a setting between them."
 _HOLLOW = "A filled dot is proven. A hollow dot is not, and guarantees nothing."
@@ -256,7 +256,7 @@ def of_sweep(sweep: Sweep) -> list[list[Chart]]:
     runs, panels = zip(sweep.points, sweep.results, strict=True), []
     for held, group in itertools.groupby(runs, lambda run: {name: run[0][name] for name in others}):
         settings, results = zip(*((point[last], result) for point, result in group), strict=True)
-        axis, x, joined = _settings_axis(sweeps.heading(last, sweep), settings)
+        axis, x, joined = _settings_axis(words.setting_name(last, sweep), settings)
         order = np.argsort(x, kind="stable")
         title = f", with {described(held, sweep[0].noun)}" if held else ""
         blank = Chart(title, axis, axis, [], [], joined)
@@ -280,7 +280,7 @@ def _values(blank: Chart, x: Floats, results: list[Result], sweep: Sweep) -> Cha
     """Return the chart of each run's figure and bound, counted so that the runs compare."""
     standings = list(map(standing_of, results))
     measures = [one.measure for one in standings]
-    if sweeps.baselines_differ(sweep) and not measures[0].unit:
+    if words.baselines_differ(sweep) and not measures[0].unit:
         measures = [Measure("value in all", start=result.baseline) for result in results]
     amounts = np.array([(one.figure, one.bound) for one in standings], float)
     figures, bounds = np.transpose(list(map(Measure.of, measures, amounts)))
@@ -302,7 +302,7 @@ def _ratios(blank: Chart, x: Floats, results: list[Result], sweep: Sweep) -> Ite
     """Yield the chart of the bounds that were asked for, if any has a figure in some run."""
     figured = {name for one in sweep for name, b in one.bounds.items() if b.ratio is not None}
     lines = []
-    for at, name in enumerate(name for name in sweeps.asked_bounds(sweep) if name in figured):
+    for at, name in enumerate(name for name in words.asked_bounds(sweep) if name in figured):
         bounds = [result.bounds.get(name) for result in results]
         proven = [bound is not None and bound.status is Status.PROVEN for bound in bounds]
         ratios = np.array([bound and bound.ratio for bound in bounds], float).clip(0, 1)

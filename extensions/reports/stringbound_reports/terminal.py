@@ -10,8 +10,7 @@ import click
 from stringbound.kit.text import printable
 from stringbound.result import Result
 from stringbound_reports import grids, words
-from stringbound_reports.outline import Outline, premises, silent_bounds
-from stringbound_reports.words import Outcome
+from stringbound_reports.words import Outcome, Outline
 
 #: The most picks that are listed unasked, and the lines around their table.
 _MOST_PICKS, _FRAME = 12, 10
@@ -29,9 +28,7 @@ def render(record: Outcome, explain: bool = False) -> str:
     if isinstance(record, Result):
         blocks = _result(record, said, lead, explain)
     else:
-        from stringbound_reports.sweeps import runs_grid
-
-        blocks = [lead, _grid(runs_grid(record)), _lines(*said.notes)]
+        blocks = [lead, _grid(grids.runs_grid(record)), _lines(*said.notes)]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
 
@@ -97,6 +94,6 @@ def _explanation(result: Result) -> list[list[str]]:
     def filled(line: str, first: str = "", later: str = "") -> str:
         return textwrap.fill(line, _width(), initial_indent=first, subsequent_indent=later)
 
-    silent = [filled(line, "  ", "    ") for line in _lines(*silent_bounds(result))]
+    silent = [filled(line, "  ", "    ") for line in _lines(*words.silent_bounds(result))]
     bounds = [*_grid(grids.bounds_grid(result)), *silent]
-    return [bounds, list(map(filled, _lines(premises(result))))]
+    return [bounds, list(map(filled, _lines(words.premises(result))))]

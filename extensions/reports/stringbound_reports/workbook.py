@@ -14,7 +14,7 @@ import xlsxwriter
 from stringbound.errors import StringboundError
 from stringbound.result import Result, plain
 from stringbound_descriptions import KeyFigure, measure_of
-from stringbound_reports import grids, outline, words
+from stringbound_reports import grids, words
 from stringbound_reports.columns import Columns, tables_of
 from stringbound_reports.output import atomic
 from stringbound_reports.words import Outcome
@@ -86,7 +86,7 @@ class _Writer:
         return self._book.add_format({"num_format": _number_format(cells, unit)})
 
     def summarise(self, title: str | None) -> None:
-        sheet, said = self._summary, outline.Outline(self._record)
+        sheet, said = self._summary, words.Outline(self._record)
         sheet.set_column(0, 0, _SUMMARY_WIDTH)
         sheet.set_column(1, 4, 12)
         sheet.hide_gridlines(2)
@@ -98,7 +98,7 @@ class _Writer:
         self._paragraphs("What if", said.answers)
         self._paragraphs("Notes", said.notes)
         self._paragraphs("What was read", said.read)
-        self._paragraphs(outline.PROVEN_HEADING, said.meaning)
+        self._paragraphs(words.PROVEN_HEADING, said.meaning)
         self._paragraphs("About these sheets", list(self._notes))
 
     def _section(self, headings: Sequence[str], rows: Sequence[Any]) -> Iterator[tuple[int, Any]]:

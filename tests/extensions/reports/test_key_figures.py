@@ -12,8 +12,8 @@ import stringbound as sb
 from reported import Depots
 from stringbound_descriptions import figures_of, measure_of
 from stringbound_reports import series
-from stringbound_reports.outline import Outline
 from stringbound_reports.report import render
+from stringbound_reports.words import Outline
 from support import ROOT, cli
 
 pytestmark = pytest.mark.lowest

@@ -15,7 +15,7 @@ from PIL import Image
 import stringbound as sb
 from reported import Depots, DrawnDepots
 from stringbound.kit import maps
-from stringbound_reports import report, series, sweeps
+from stringbound_reports import grids, report, series
 from stringbound_reports.report import pictures
 from support import ROOT, additive, cli, cover, spawn
 
@@ -236,7 +236,7 @@ def test_fresh_samples_stand_beside_those_that_were_used():
     fresh = cover({"a": {1, 2, 3}, "b": {1}, "c": {2}})
     result = sb.certify(cover(SETS), ["b"], held_out=fresh)
     assert "Value on fresh samples Your plan 1 Our plan 3" in text_of(result)
-    grid = sweeps.runs_grid(sb.sweep(cover(SETS), {"horizon": [1]}, held_out=fresh))
+    grid = grids.runs_grid(sb.sweep(cover(SETS), {"horizon": [1]}, held_out=fresh))
     row = dict(zip(grid.header, grid.rows[0], strict=True))
     assert (row["best"], row["held out"]) == ("4", "3")
 

@@ -17,7 +17,7 @@ from stringbound.kit.programs import Program
 from stringbound.objectives import BestOf, Capacitated, Coverage, WorstDistance
 from stringbound_blocks.capacity import packing
 from stringbound_cluster import worker
-from stringbound_reports import sweeps, words
+from stringbound_reports import words
 from stringbound_solvers import highs
 from stringbound_solvers.search import solver
 from support import ROOT, Plain, cli
@@ -127,7 +127,7 @@ def test_a_proof_from_infeasibility_names_the_solver(tmp_path):
     assert result.cost.lower == pytest.approx(min(np.min(t, axis=0).max() for t in triples))
     assert result.certificate.solver == HIGHS == f"HiGHS {result.versions['highspy']}"
     assert sb.Result.from_json(result.to_json()).certificate.solver == HIGHS
-    assert words.proof(result).endswith(f"That rests on the solver {HIGHS}.")
+    assert words.Outline(result).grounds[0].endswith(f"That rests on the solver {HIGHS}.")
     result.save(page := tmp_path / "report.html")
     assert f"takes the word of the solver {HIGHS}" in page.read_text(encoding="utf-8")
     rows = (f"c{at},{','.join(map(str, row))}" for at, row in enumerate(TABLE.T))
@@ -143,18 +143,19 @@ def test_multipliers_from_a_linear_program_take_nobodys_word():
     result = sb.run(Coverage(SETS), 2, constraints=rules, effort="quick")
     assert result.certificate.solver is None
     assert '"solver"' not in result.to_json()
-    assert "solver" not in " ".join([words.proof(result), *words.meaning_of_proven([result])])
+    said = words.Outline(result)
+    assert "solver" not in " ".join([said.grounds[0], *said.meaning])
 
 
 def test_a_target_and_a_sweep_name_the_solver():
     radius = sb.run(WORST, 4).cost.best
     result = sb.run(WORST, target=radius)
     assert (result.target.lower, result.target.solver) == (4, HIGHS)
-    assert f"the target rests on the solver {HIGHS}" in words.proof(result)
+    assert f"the target rests on the solver {HIGHS}" in words.Outline(result).grounds[0]
     sweep = sb.sweep(WORST, {"horizon": [3, 4]}, target=radius)
     assert (sweep.target.impossible_below, sweep.target.solver) == (4, HIGHS)
-    assert HIGHS in sweeps.headline(sweep)
-    assert f"The proof rests on the solver {HIGHS} in 2 runs." in sweeps.footnotes(sweep)
+    assert HIGHS in words.Outline(sweep).lead[0]
+    assert f"The proof rests on the solver {HIGHS} in 2 runs." in words.Outline(sweep).notes
 
 
 def test_a_proof_that_there_is_no_answer_names_the_solver():

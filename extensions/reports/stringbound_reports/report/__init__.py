@@ -10,7 +10,7 @@ import jinja2
 
 from stringbound.result import Result
 from stringbound_descriptions import listed, with_unit
-from stringbound_reports import outline, series, words
+from stringbound_reports import series, words
 from stringbound_reports.output import printable
 from stringbound_reports.report import pictures, tables
 from stringbound_reports.words import Outcome
@@ -29,7 +29,7 @@ def render(record: Outcome, title: str | None = None) -> str:
         finalize=_visible,
         optimized=False,  # Each template is used once, so compiling it is most of the work.
     )
-    results, said = words.results_of(record), outline.Outline(record)
+    results, said = words.results_of(record), words.Outline(record)
     if isinstance(record, Result):
         name, parts = "result.html", _result(record, title)
     else:
@@ -42,7 +42,7 @@ def render(record: Outcome, title: str | None = None) -> str:
         said=said,
         with_unit=with_unit,
         capitalised=words.capitalised,
-        proven_heading=outline.PROVEN_HEADING,
+        proven_heading=words.PROVEN_HEADING,
         settings=list(_settings(results[0], () if isinstance(record, Result) else record.vary)),
         **parts,
     )
@@ -63,7 +63,7 @@ def _headed(sentence: str, otherwise: str, title: str | None) -> dict[str, Any]:
 
 def _result(result: Result, title: str | None) -> dict[str, Any]:
     head, plans = _headed(result.summary, "The answer", title), []
-    if result.given and (verdict := outline.verdict(result)):
+    if result.given and (verdict := words.verdict(result)):
         head = {"title": title or "Your plan beside ours", "lead": verdict.rstrip(":.") + "."}
         yours = result.given.answer or listed(result.given.string, result.crs) or "Nothing"
         plans = [("yours", "Your plan", f"{yours}."), ("ours", "Our plan", result.summary)]
@@ -76,7 +76,7 @@ def _result(result: Result, title: str | None) -> dict[str, Any]:
         "gap": series.gap_of(result),
         "growth": series.growth(result),
         "bounds": tables.of_bounds(result),
-        "premises": outline.premises(result),
+        "premises": words.premises(result),
     }
 
 

@@ -22,7 +22,7 @@ from stringbound_descriptions import (
     with_unit,
 )
 from stringbound_questions import Sweep
-from stringbound_reports import grids, sweeps, words
+from stringbound_reports import grids, words
 from stringbound_reports.grids import DISTANCES, GAINS, PLACES, SENSITIVITY, Grid
 from stringbound_reports.words import cut
 
@@ -190,7 +190,7 @@ def of_bounds(result: Result) -> Grid:
 
 
 def of_sweep(sweep: Sweep) -> Iterator[Grid]:
-    grid, varied, runs = sweeps.runs_grid(sweep), len(sweep.vary), sweep.results[:_MOST_PICKS]
+    grid, varied, runs = grids.runs_grid(sweep), len(sweep.vary), sweep.results[:_MOST_PICKS]
     in_full = {
         "greedy": "Greedy alone",
         "cost": words.capitalised(measure_of(sweep[0]).label),

@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Mask
-from stringbound_reports.drawing import ACCENT, INK, MUTED
+from stringbound_reports.drawing import ACCENT, INK, MUTED, SHADES
+from stringbound_reports.words import capitalised
 
 
 @attrs.frozen(eq=False)
@@ -50,19 +51,17 @@ class Dots:
     sites: ArrayLike | None = None
 
 
-class Mark(NamedTuple):
-    """How a layer of points looks. Its marker and its area are matplotlib's."""
+class Marks(NamedTuple):
+    """A layer of points. Its marker and its area are matplotlib's."""
 
     name: str
     colour: str
     marker: str
     area: float
-
-
-class Pen(NamedTuple):
-    edge: str
-    width: float
-    fill: str = "none"
+    role: str
+    xy: Floats
+    #: Where the picks have a layer for each phase, the legend has this in place of the name.
+    phase: str = ""
 
 
 class Stroke(NamedTuple):
@@ -70,25 +69,29 @@ class Stroke(NamedTuple):
 
     kind: str
     name: str
-    pen: Pen
     xy: Floats
     #: Whether each vertex begins a line.
     starts: Mask
+    edge: str
+    width: float
+    fill: str = "none"
 
 
 DOT = "#f2b134"
-MARKS = {
-    "missed": Mark("Not covered", ACCENT, "x", 24),
-    "candidates": Mark("Candidate site", INK, "+", 16),
-    "rival": Mark("Rival {}", "#e07b00", "^", 95),
-    "given": Mark("Your {}", "#0b7a3e", "s", 520),
-    "closed": Mark("Closed {}", "#6a2c91", "X", 130),
-    "existing": Mark("Existing {}", INK, "D", 60),
-    "fixed": Mark("Fixed {}", INK, "s", 85),
-    "picks": Mark("New {}", ACCENT, "o", 42),
+#: How each layer of points looks, by its role, the lowest first.
+_LOOKS = {
+    "dot": ("{dot}", DOT, "o", 22),
+    "missed": ("Not covered", ACCENT, "x", 24),
+    "candidates": ("Candidate site", INK, "+", 16),
+    "rival": ("Rival {site}", "#e07b00", "^", 95),
+    "given": ("Your {site}", "#0b7a3e", "s", 520),
+    "closed": ("Closed {site}", "#6a2c91", "X", 130),
+    "existing": ("Existing {site}", INK, "D", 60),
+    "fixed": ("Fixed {site}", INK, "s", 85),
+    "picks": ("{new} {site}", ACCENT, "o", 42),
 }
-#: The layers that hold sites, the lowest first.
-ROLES = tuple(MARKS)[2:]
+#: The roles of sites.
+ROLES = tuple(_LOOKS)[3:]
 #: The most picks to number.
 MOST_NUMBERED = 100
 #: For phases and kinds of outline: dark enough for white numbers, and apart from the map's blues.
@@ -96,84 +99,108 @@ _COLOURS = (ACCENT, "#6a2c91", "#1d1d1b", "#b26a00", "#d6409f")
 
 
 class Layers(SimpleNamespace):
-    """The arguments of `draw_map`, and what follows from them."""
+    """The arguments of `draw_map`, each in one form, and what follows from them."""
 
-    def xy(self, *names: str) -> Floats:
-        return np.vstack([as_xy(getattr(self, name)) for name in names])
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> Self:
+        """Return the layers, with empty ones in place of the points and lines that are absent."""
+        layers = cls(**arguments)
+        layers.dots = layers.dots or Dots(())
+        layers.dot = layers.dots.xy
+        vars(layers).update({role: as_xy(getattr(layers, role)) for role in _LOOKS})
+        layers.links = as_xy(layers.links).reshape(-1, 2, 2)
+        if not isinstance(rings := layers.outlines, Mapping):
+            layers.outlines = {layers.outline_label: () if rings is None else rings}
+        layers.numbers = layers.numbers or range(1, len(layers.picks) + 1)
+        layers.labels = layers.labels or [""] * len(layers.picks)
+        # The raster's darkest colours would hide a hillshade.
+        layers.opacity = 0.65 if layers.relief and layers.raster else 1.0
+        return layers
 
-    def name_of(self, layer: str) -> str:
-        is_ours = layer == "picks" and self.given is not None
-        return ("Our {}" if is_ours else MARKS[layer].name).format(self.pick_noun)
+    def marks(self) -> Iterator[Marks]:
+        """Yield the layers of points that have any, the lowest first."""
+        nouns = {"site": self.pick_noun, "dot": capitalised(self.dot_noun)}
+        nouns["new"] = "Our" if len(self.given) else "New"
+        for role, (name, colour, marker, area) in _LOOKS.items():
+            shade = SHADES[4] if role == "dot" and self.dots.values is not None else colour
+            layer = Marks(name.format(**nouns), shade, marker, area, role, getattr(self, role))
+            parts = self._by_phase(layer) if role == "picks" else [layer]
+            yield from (part for part in parts if len(part.xy))
 
-    @property
-    def opacity(self) -> float:
-        """That of the raster, whose darkest colours would hide a hillshade."""
-        return 1.0 if self.relief is None else 0.65
+    def legend(self) -> list[Marks]:
+        """Return the layers of points with the topmost first, but the phases in their order."""
+        return sorted(self.marks(), key=lambda layer: -list(_LOOKS).index(layer.role))
 
-    def phases(self, name: str) -> list[tuple[str, str, int]]:
-        """Return each phase's name, colour and picks. Where they are many, neighbours share one."""
+    def _by_phase(self, picks: Marks) -> Iterator[Marks]:
+        """Yield the picks of each phase. Where phases are many, neighbours share a layer."""
         sizes = [len(phase.string) for phase in (self.result and self.result.phases) or ()]
-        picks = len(self.xy("picks"))
-        if len(sizes) < 2 or max(sizes) == 1 or sum(sizes) != picks:  # The numbers say it all.
-            return [(name, ACCENT, picks)]
-        groups, parts = [], np.array_split(np.arange(len(sizes)), min(len(sizes), len(_COLOURS)))
-        for part, colour in zip(parts, _COLOURS, strict=False):
-            first, last, joint = part[0] + 1, part[-1] + 1, "and" if len(part) == 2 else "to"
+        if len(sizes) < 2 or max(sizes) == 1 or sum(sizes) != len(picks.xy):
+            yield picks  # The numbers say it all.
+            return
+        phases = np.arange(len(sizes)) + 1
+        groups = np.array_split(phases, min(len(phases), len(_COLOURS)))
+        for group, colour in zip(groups, _COLOURS, strict=False):
+            first, last, joint = group[0], group[-1], "and" if len(group) == 2 else "to"
             title = f"Phases {first} {joint} {last}" if last > first else f"Phase {first}"
-            groups.append((title, colour, sum(sizes[at] for at in part)))
-        return groups
+            xy = picks.xy[np.isin(phases.repeat(sizes), group)]
+            yield picks._replace(phase=title, colour=colour, xy=xy)
+
+    def ends(self, *others: Self) -> tuple[float, ...]:
+        """Return the ends of one scale of shades for this map and others, if any has values."""
+        shaded = [part for one in (self, *others) for part in (one.dots, one.raster) if part]
+        arrays = [np.asarray(part.values, float) for part in shaded if part.values is not None]
+        values = np.concatenate([[], *arrays], axis=None)
+        known = values[np.isfinite(values)]
+        return tuple(self.value_range or (known.min(), known.max())) if len(known) else ()
 
     def held(self) -> Floats:
         """Return the points to keep in view. The background and the obstacles may be far larger."""
-        parts = [self.xy(*MARKS), as_xy(self.links), as_xy(self.dots and self.dots.xy)]
+        parts = [as_xy(self.links), *(layer.xy for layer in self.marks())]
         if self.region is not None:
             import shapely
 
-            parts.append(as_xy(shapely.total_bounds(self.region)))
-        elif self.raster:
+            return np.vstack([*parts, as_xy(shapely.total_bounds(self.region))])
+        if self.raster:
             parts.append(np.reshape(self.raster.extent, (2, 2)).T)
         else:
-            parts += [as_xy(ring) for rings in self._outlines().values() for ring in rings]
-        box = frame(np.vstack(parts), margin=0)
-        if self.region is None and 0 < (self.reach or 0) < 0.3 * np.ptp(box, axis=0).max():
-            parts += self._circles()
-        return np.vstack(parts)
+            parts += [as_xy(ring) for rings in self.outlines.values() for ring in rings]
+        return np.vstack(parts + self._circles(frame(np.vstack(parts), margin=0), 0.3))
 
-    def strokes(self, box: Floats) -> Iterator[Stroke]:
-        """Yield the layers of lines that show in a box, the lowest first."""
-        for kind, name, pen, (xy, line) in self._strokes(box):
-            if len(xy):
-                yield Stroke(kind, name, pen, xy, np.diff(line, prepend=-1) != 0)
-
-    def _strokes(self, box: Floats) -> Iterator[tuple[str, str, Pen, Any]]:
-        streets = _of_shapes(self.streets, box)
+    def background(self, box: Floats) -> list[Stroke]:
+        """Return the lines in a box that are the same under every plan, the lowest first."""
+        streets, obstacles = _of_shapes(self.streets, box), _of_shapes(self.obstacles, box)
         width = np.clip(40 / math.sqrt(len(streets[0]) + 1), 0.4, 2)  # A few are not links.
-        yield "streets", "", Pen("#b4b8bd", round(width, 2)), streets
-        for (name, rings), colour in zip(self._outlines().items(), itertools.cycle(_COLOURS)):
-            yield "outlines", name, Pen(f"{colour}b0", 0.7, f"{colour}12"), _of_lines(rings)
-        yield "links", "", Pen(f"{MUTED}66", 0.5), _of_lines(as_xy(self.links).reshape(-1, 2, 2))
         borders = _of_shapes(self.districts and [*self.districts.values()], box)
-        yield "districts", "District", Pen("#7a5c8e", 1.3), borders
-        yield "region", "Region", Pen(INK, 1.1), _of_shapes(self.region, box, merged=True)
-        obstacles = _of_shapes(self.obstacles, box)
-        yield "obstacles", "Obstacle", Pen("#5f5e5b", 0.3, "#a9a7a2"), obstacles
+        strokes = [
+            Stroke("streets", "", *streets, "#b4b8bd", round(width, 2)),
+            Stroke("districts", "District", *borders, "#7a5c8e", 1.3),
+            Stroke("region", "Region", *_of_shapes(self.region, box, merged=True), INK, 1.1),
+            Stroke("obstacles", "Obstacle", *obstacles, "#5f5e5b", 0.3, "#a9a7a2"),
+        ]
+        return [one for one in strokes if len(one.xy)]
+
+    def strokes(self, box: Floats) -> list[Stroke]:
+        """Return the lines of the plan itself, the lowest first."""
+        strokes = [
+            Stroke("outlines", name, *_of_lines(rings), f"{colour}b0", 0.7, f"{colour}12")
+            for (name, rings), colour in zip(self.outlines.items(), itertools.cycle(_COLOURS))
+        ]
+        strokes.append(Stroke("links", "", *_of_lines(self.links), f"{MUTED}66", 0.5))
         within = f"Within {number(self.reach or 0)} {self.unit}".strip()
-        pen = Pen(f"{ACCENT}99", 0.8, "none" if self.raster else f"{ACCENT}0c")
-        is_seen = 0 < (self.reach or 0) < 2 * np.ptp(box, axis=0).max()
-        yield "reach", within, pen, _of_lines(self._circles() if is_seen else ())
+        circles, fill = _of_lines(self._circles(box, 2)), "none" if self.raster else f"{ACCENT}0c"
+        strokes.append(Stroke("reach", within, *circles, f"{ACCENT}99", 0.8, fill))
         if self.result and self.result.route:
-            stops = np.vstack([self.xy("fixed")[-1:], self.xy("picks")])
-            yield "route", "Route", Pen(ACCENT, 2.2), _of_lines([stops])
+            stops = np.vstack([self.fixed[-1:], self.picks])
+            strokes.append(Stroke("route", "Route", *_of_lines([stops]), ACCENT, 2.2))
+        return [one for one in strokes if len(one.xy)]
 
-    def _outlines(self) -> Mapping[str, Sequence[ArrayLike]]:
-        if isinstance(self.outlines, Mapping):
-            return self.outlines
-        return {} if self.outlines is None else {self.outline_label: self.outlines}
-
-    def _circles(self) -> list[Floats]:
+    def _circles(self, box: Floats, most: float) -> list[Floats]:
+        """Return the reach around each open site, if it is under `most` times a box's length."""
+        if not 0 < (self.reach or 0) < most * np.ptp(box, axis=0).max():
+            return []
         turns = np.linspace(0, 2 * np.pi, 97)
         circle = self.reach * np.column_stack([np.cos(turns), np.sin(turns)])
-        return list(self.xy("picks", "fixed", "existing")[:, None] + circle)
+        return list(np.vstack([self.picks, self.fixed, self.existing])[:, None] + circle)
 
     def district_names(self, box: Floats) -> Iterator[tuple[Floats, str]]:
         """Yield the place and the name of each district that shows in a box."""
@@ -197,13 +224,13 @@ def frame(points: Floats, margin: float = 0.08) -> Floats:
     return as_xy((low + high + [-span, span]) / 2)
 
 
-def _of_lines(lines: Iterable[ArrayLike]) -> tuple[Floats, Any]:
-    """Return the vertices of some lines, and the line of each."""
+def _of_lines(lines: Iterable[ArrayLike]) -> tuple[Floats, Mask]:
+    """Return the vertices of some lines, and whether each begins one."""
     parts = [as_xy(None), *map(as_xy, lines)]
-    return np.vstack(parts), np.arange(len(parts)).repeat(list(map(len, parts)))
+    return np.vstack(parts), np.concatenate([np.arange(len(part)) == 0 for part in parts])
 
 
-def _of_shapes(shapes: Any, box: Floats, *, merged: bool = False) -> Any:
+def _of_shapes(shapes: Any, box: Floats, *, merged: bool = False) -> tuple[Floats, Mask]:
     """Return the same for the shapely lines and polygons that show in a box, with their holes."""
     if shapes is None or not np.size(shapes):
         return _of_lines(())
@@ -214,7 +241,8 @@ def _of_shapes(shapes: Any, box: Floats, *, merged: bool = False) -> Any:
     rings = shapely.get_rings(shapely.orient_polygons(parts))
     lines = np.append(rings, parts[shapely.get_dimensions(parts) == 1])
     simplified = shapely.simplify(lines, np.ptp(box, axis=0).max() / 2e4, preserve_topology=False)
-    return shapely.get_coordinates(simplified, return_index=True)
+    xy, line = shapely.get_coordinates(simplified, return_index=True)
+    return xy, np.diff(line, prepend=-1) != 0
 
 
 def relative_areas(weights: ArrayLike | None) -> Any:

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from stringbound.numerics import Floats
 from stringbound.result import Result
 from stringbound_reports.drawing import INK, MUTED, SHADES, literal
 from stringbound_reports.layers import (
     DOT,
+    MOST_NUMBERED,
+    ROLES,
     Dots,
     Layers,
+    Marks,
     Raster,
     Stroke,
     as_xy,
@@ -26,20 +29,24 @@ from stringbound_reports.layers import (
     round_length,
     shadows,
 )
-from stringbound_reports.marks import BEHIND_NAMES, MOST_AS_VECTORS, draw_marks, draw_sites
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.colorizer import ColorizingArtist
     from matplotlib.figure import Figure
-    from matplotlib.patches import PathPatch
-
 
 __all__ = ["Dots", "Raster", "draw_map"]
 
-_LONG_SIDE = 8.0  # Inches.
-_MARGIN = 0.25
+_LONG_SIDE, _MARGIN = 8.0, 0.25  # Inches.
+_MOST_AS_VECTORS = 5_000  # Beyond this many marks, SVG and PDF hold them as an image.
+_ON_TOP: dict[str, Any] = {"edgecolors": "white", "linewidths": 1.0, "zorder": 6, "clip_on": False}
+#: The user's own sites are frames, which stay visible around a pick at the same place.
+_FRAME = {"facecolors": "none", "linewidths": 2.2, "zorder": 5.8, "clip_on": False}
+#: The most sites or districts to name, and the most characters of a name.
+_MOST_LABELS, _LONGEST = 40, 26
+#: Where a name may stand, in order of preference: its direction, and how it is aligned.
+_SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
+_ACROSS, _UP = {1: "left", 0: "center", -1: "right"}, {1: "bottom", 0: "center", -1: "top"}
+_BEHIND_NAMES = {"boxstyle": "round,pad=0.12", "facecolor": ("white", 0.8), "linewidth": 0}
 
 
 @attrs.define(eq=False)
@@ -114,42 +121,35 @@ def draw_map(
         The background: shapely lines, and heights in the map's unit, which are drawn as a
         hillshade. The credit names their source.
     """
-    layers = Layers(**locals())
+    layers = Layers.of(locals())
     if isinstance(sketch := vars(layers).pop("figure"), Sketch):
         sketch.layers = layers
         return sketch  # type: ignore[return-value]
     axes = figure.add_subplot()
     vars(axes)["_layers"] = layers  # A report finds the sites by them, if the problem draws on.
-    box = frame(layers.held())
-    map_width, map_height = _set_view(axes, box, has_scale=bool(unit) or north)
-    patches = [(one, _draw_stroke(axes, one)) for one in layers.strokes(box)]
-    keys: list[Artist] = [patch for one, patch in patches if one.name]
-    outline = next((patch for one, patch in patches if one.kind == "region"), None)
-    coloured = None if raster is None else _shade(axes, raster, outline, value_range)
-    if coloured is not None:
-        coloured.set_alpha(layers.opacity)
-    if dots is not None:
-        scattered = _scatter(axes, dots, value_range, sparing=raster is not None)
-        coloured = scattered if dots.values is not None else coloured
-        shade = DOT if dots.values is None else SHADES[4]
-        keys += draw_marks(axes, np.full((1, 2), np.nan), dot_noun, 22, c=shade, zorder=1)
-    _draw_background(axes, layers, box)
-    keys += draw_sites(axes, layers, 72 * map_width / float(np.ptp(axes.get_xlim())))
+    low, high = (box := frame(layers.held())).copy()
+    if unit or north:
+        low[1] -= 0.05 * (high - low).max()  # A strip of its own keeps the scale bar off the site.
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    inches_per_unit = _LONG_SIDE / (high - low).max()
+    width, height = inches_per_unit * (high - low)
+    _lay_out(figure, title, subtitle, max(width + 1.6, 7.2), height + 0.7)
 
-    _lay_out(figure, title, subtitle, max(map_width + 1.6, 7.2), map_height + 0.7)
-    if coloured is not None:
-        bar = figure.colorbar(coloured, ax=axes, shrink=0.5, aspect=26, pad=0.025)
-        axes.set_anchor("C")
-        bar.set_label(literal(value_label))
-        bar.ax.spines["outline"].set_linewidth(0.4)
-    if keys:
+    strokes = layers.background(box) + layers.strokes(box)
+    patches = [_draw_stroke(axes, stroke) for stroke in strokes]
+    _draw_values(axes, layers, next((one for one in patches if one.get_gid() == "region"), None))
+    _draw_background(axes, layers, box)
+    keys = _draw_marks(axes, layers, 72 * inches_per_unit)
+    if keys := keys + [patch for patch in patches[::-1] if patch.get_label()]:
         ncols = len(keys) if len(keys) <= 4 else math.ceil(len(keys) / 2)
-        figure.legend(handles=keys[::-1], loc="outside lower center", ncols=ncols, handlelength=1.4)
+        figure.legend(handles=keys, loc="outside lower center", ncols=ncols, handlelength=1.4)
     if unit:
         axes.set_axis_off()
         _scale_bar(axes, unit)
     if north:
-        _north_arrow(axes)
+        arrow = {"arrowstyle": "<|-", "color": INK, "linewidth": 1.2, "shrinkA": 1, "shrinkB": 0}
+        place = ((0.97, 0.005), (0, 24), "axes fraction", "offset points")
+        axes.annotate("N", *place, arrow, ha="center", size=10)
     return axes
 
 
@@ -171,82 +171,139 @@ def _lay_out(figure: Figure, title: str, subtitle: str, width: float, height: fl
     figure.set_layout_engine("constrained", rect=body, h_pad=0.1)
 
 
-def _colours(value_range: tuple[float, float] | None) -> dict[str, Any]:
-    from matplotlib.colors import LinearSegmentedColormap
-
-    low, high = value_range or (None, None)
-    return {"cmap": LinearSegmentedColormap.from_list("", SHADES), "vmin": low, "vmax": high}
-
-
-def _draw_stroke(axes: Axes, stroke: Stroke) -> PathPatch:
+def _draw_stroke(axes: Axes, stroke: Stroke) -> Any:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
-    pen, path = stroke.pen, Path(stroke.xy, np.where(stroke.starts, Path.MOVETO, Path.LINETO))
-    patch = PathPatch(path, ec=pen.edge, fc=pen.fill, lw=pen.width, label=literal(stroke.name))
+    path = Path(stroke.xy, np.where(stroke.starts, Path.MOVETO, Path.LINETO))
+    patch = PathPatch(path, ec=stroke.edge, fc=stroke.fill, lw=stroke.width, joinstyle="round")
     zorder = {"districts": 3, "region": 3, "reach": 3, "route": 5.2}.get(stroke.kind, 2)
-    patch.set(zorder=zorder, joinstyle="round", rasterized=len(path) > 20 * MOST_AS_VECTORS)
-    axes.add_artist(patch).set_in_layout(False)
-    return patch
+    patch.set(zorder=zorder, rasterized=len(path) > 20 * _MOST_AS_VECTORS, in_layout=False)
+    patch.set(label=literal(stroke.name), gid=stroke.kind)
+    return axes.add_artist(patch)
 
 
-def _shade(
-    axes: Axes, raster: Raster, outline: PathPatch | None, value_range: tuple[float, float] | None
-) -> ColorizingArtist:
-    values = np.asarray(raster.values, dtype=np.float32)
-    if outline is not None:
-        values = _grown(values)
-    image = axes.imshow(values.T, origin="lower", extent=raster.extent, **_colours(value_range))
-    if outline is not None:
-        image.set_clip_path(outline)
-    return image
+def _draw_values(axes: Any, layers: Layers, outline: Any) -> None:
+    """Draw the raster within any outline, the dots, and the scale of shades that they share."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-
-def _grown(values: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Return the values spread one cell into the blanks, so that colour meets the outline."""
-    for _ in range(2):
-        padded = np.pad(values, ((1, 1), (0, 0)), constant_values=np.nan)
-        values = np.where(np.isnan(values), np.fmax(padded[:-2], padded[2:]), values).T
-    return values
+    raster, dots, many, ends = layers.raster, layers.dots, len(layers.dot), layers.ends()
+    shades, (low, high) = LinearSegmentedColormap.from_list("", SHADES), ends or (0, 1)
+    scale: Any = {"cmap": shades, "norm": Normalize(low, high)}
+    if raster:
+        values = np.asarray(raster.values, dtype=np.float32).T
+        image = axes.imshow(values, origin="lower", extent=raster.extent, **scale)
+        image.set(alpha=layers.opacity, clip_path=outline)
+    # Dots over a raster take little ink, so that it shows between them.
+    ink, most_with_edges = (4_000, 500) if raster else (50_000, _MOST_AS_VECTORS)
+    areas = np.clip(ink / max(many, 1), 1.0, 36) * relative_areas(dots.weights)
+    style = {"c": DOT} if dots.values is None else {"c": np.asarray(dots.values, float), **scale}
+    drawn = axes.scatter(*layers.dot.T, s=areas, edgecolors=MUTED, zorder=2.5, **style)
+    drawn.set(linewidth=0.3 if many <= most_with_edges else 0, rasterized=many > _MOST_AS_VECTORS)
+    if ends:
+        style = {"shrink": 0.5, "aspect": 26, "pad": 0.025, "alpha": layers.opacity}
+        bar = axes.figure.colorbar(ScalarMappable(**scale), ax=axes, **style)
+        axes.set_anchor("C")
+        bar.set_label(literal(layers.value_label))
+        bar.ax.spines["outline"].set_linewidth(0.4)
 
 
 def _draw_background(axes: Axes, layers: Layers, box: Floats) -> None:
     if (relief := layers.relief) is not None:
-        shade = np.zeros((*np.shape(relief.values)[::-1], 4))
-        shade[..., 3] = shadows(relief).T
-        axes.imshow(shade, origin="lower", extent=relief.extent, zorder=1.5)
-    for (x, y), name in layers.district_names(box) if len(layers.districts or ()) <= 40 else ():
-        text = axes.text(x, y, literal(name, 26), ha="center", style="italic", zorder=4.5)
-        text.set(size=9, color="#5d4370", bbox=BEHIND_NAMES, in_layout=False)
+        black = shadows(relief).T[..., None] * (0, 0, 0, 1)
+        axes.imshow(black, origin="lower", extent=relief.extent, zorder=1.5)
+    are_few = len(layers.districts or ()) <= _MOST_LABELS
+    for (x, y), name in layers.district_names(box) if are_few else ():
+        text = axes.text(x, y, literal(name, _LONGEST), ha="center", style="italic", zorder=4.5)
+        text.set(size=9, color="#5d4370", bbox=_BEHIND_NAMES, in_layout=False)
     if layers.credit:
         place = ((1, 0), (0, -4), "axes fraction", "offset points")
         axes.annotate(literal(layers.credit), *place, ha="right", va="top", size=7.5, color=MUTED)
 
 
-def _scatter(
-    axes: Axes, dots: Dots, value_range: tuple[float, float] | None, *, sparing: bool
-) -> ColorizingArtist:
-    """Draw the dots. With `sparing` they take little ink, so that a raster shows between them."""
-    xy = as_xy(dots.xy)
-    area = np.clip((4_000 if sparing else 50_000) / max(len(xy), 1), 1.0, 36)
-    area = area * relative_areas(dots.weights)
-    style: dict[str, Any] = {"color": DOT}
-    if dots.values is not None:
-        style = {"c": np.asarray(dots.values, dtype=np.float64), **_colours(value_range)}
-    crowded = len(xy) > MOST_AS_VECTORS
-    plain = crowded or (sparing and len(xy) > 500)
-    style |= {"edgecolors": MUTED, "linewidths": 0 if plain else 0.3, "rasterized": crowded}
-    return axes.scatter(xy[:, 0], xy[:, 1], s=area, zorder=2.5, **style)
+def _draw_marks(axes: Axes, layers: Layers, points_per_unit: float) -> list[Any]:
+    """Draw the marks other than the dots, and return the keys of all for the legend."""
+    is_numbered, keys = len(layers.picks) <= MOST_NUMBERED, []
+    for layer in layers.marks():
+        if layer.role != "dot" and not (layer.role == "picks" and is_numbered):
+            _scatter(axes, layer)
+    if is_numbered:
+        _draw_badges(axes, layers, points_per_unit)
+    order = "along the route" if layers.result and layers.result.route else "of choice"
+    for layer in layers.legend():
+        name = layer.name + (f", in order {order}" if layer.role == "picks" and is_numbered else "")
+        key = layer._replace(xy=as_xy(None), area=85 if layer.role in ROLES else layer.area)
+        keys.append(_scatter(axes, key, label=literal(layer.phase or name)))
+    return keys
 
 
-def _set_view(axes: Axes, box: Floats, *, has_scale: bool) -> tuple[float, float]:
-    """Show a box, and return the map's width and height in inches."""
-    low, high = box.copy()
-    if has_scale:
-        low[1] -= 0.05 * (high - low).max()  # A strip of its own keeps the scale bar off the site.
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    width, height = _LONG_SIDE * (high - low) / (high - low).max()
-    return float(width), float(height)
+def _scatter(axes: Axes, layer: Marks, **style: Any) -> Any:
+    """Draw a layer of marks, which are smaller when they are many."""
+    style |= {"color": layer.colour, "marker": layer.marker, "linewidths": 0.8, "zorder": 4}
+    style |= _FRAME if layer.role == "given" else _ON_TOP if layer.role in ROLES else {}
+    shrink = np.clip(math.sqrt(150 / max(len(layer.xy), 1)), 0.15, 1)
+    style["linewidths"] *= math.sqrt(shrink)
+    style |= {"rasterized": len(layer.xy) > _MOST_AS_VECTORS, "in_layout": False}
+    return axes.scatter(layer.xy[:, 0], layer.xy[:, 1], layer.area * shrink, **style)
+
+
+def _draw_badges(axes: Axes, layers: Layers, points_per_unit: float) -> None:
+    """Number the picks, and name them and the landmarks if they are few."""
+    xy = layers.picks
+    colours = [layer.colour for layer in layers.marks() if layer.role == "picks" for _ in layer.xy]
+    size = 9 if len(xy) <= 12 else 7.5 if len(xy) <= 40 else 6.5
+    badges = _spread(xy, 1.05 * 1.9 * size / points_per_unit)
+    for place, (x, y), colour, number in zip(xy, badges, colours, layers.numbers, strict=False):
+        fill, ink = colour, "white"
+        if (place != (x, y)).any():  # It is hollow, so that nobody takes it for the place itself.
+            fill, ink, leader = "white", colour, np.transpose([place, (x, y)])
+            axes.plot(*leader, ".-", color=colour, lw=0.8, ms=6, zorder=5.5, clip_on=False)
+        axes.scatter(x, y, (1.9 * size) ** 2, fill, **_ON_TOP).set(ec=ink, in_layout=False)
+        text = axes.text(x, y, str(number), ha="center", va="center_baseline", weight="bold")
+        text.set(color=ink, size=size - 1.5 if number > 99 else size, zorder=7, in_layout=False)
+    others = layers.landmarks if len(xy) + len(layers.landmarks) <= _MOST_LABELS else ()
+    if len(xy) <= _MOST_LABELS:
+        places = np.vstack([badges, *(as_xy(place) for place, _ in others)])
+        labels = [*layers.labels, *(name for _, name in others)]
+        _draw_labels(axes, places, labels, 0.95 * size, points_per_unit)
+
+
+def _spread(xy: Floats, gap: float) -> Floats:
+    """Return where to put the numbers: on their points, or else in the nearest free spot."""
+    turns = np.arange(2_000)
+    spiral = gap * (1.3 + 0.25 * np.sqrt(turns)) * np.exp(1j * (0.8 + 2.39996 * turns))
+    places = xy[:, 0] + 1j * xy[:, 1]
+    settled = np.zeros(len(xy), dtype=np.bool_)
+    for index, place in enumerate(places):
+        settled[index] = (np.abs(places[settled] - place) >= gap).all()
+    for index in np.flatnonzero(~settled).tolist():
+        spots = places[index] + spiral
+        places[index] = spots[(np.abs(spots[:, None] - places) >= gap).all(axis=1).argmax()]
+    return np.column_stack([places.real, places.imag])
+
+
+def _draw_labels(
+    axes: Axes, xy: Floats, labels: Sequence[str], radius: float, points_per_unit: float
+) -> None:
+    """Put names where there is room beside marks at `xy`, whose `radius` is in points."""
+    size = 8.5 if len(xy) <= 12 else 7
+    centres, view = xy * points_per_unit, np.array([axes.get_xlim(), axes.get_ylim()]).T
+    boxes, view = [np.array([at - radius, at + radius]) for at in centres], view * points_per_unit
+    for place, centre, label in zip(xy, centres, labels, strict=True):
+        text = literal(label, _LONGEST)
+        half = np.array([(0.68 if text.isupper() else 0.56) * size * len(text), 1.25 * size]) / 2
+        for side in map(np.array, _SIDES) if text else ():
+            offset = side * (radius + 2) * (0.8 if side.all() else 1)
+            box = centre + offset + side * half + np.array([-half, half])
+            is_inside = (box[0] >= view[0] - 12).all() and (box[1] <= view[1] + 12).all()
+            overlaps = sum((box[0] < high).all() and (box[1] > low).all() for low, high in boxes)
+            if is_inside and overlaps <= side.all():  # At a corner it overlaps its own mark's box.
+                name = axes.annotate(text, tuple(place), tuple(offset), textcoords="offset points")
+                name.set(ha=_ACROSS[side[0]], va=_UP[side[1]], size=size, color=INK, zorder=6.5)
+                name.set(bbox=_BEHIND_NAMES, in_layout=False)
+                boxes.append(box)
+                break
 
 
 def _scale_bar(axes: Axes, unit: str) -> None:
@@ -259,9 +316,3 @@ def _scale_bar(axes: Axes, unit: str) -> None:
     labels = ("0", f"{length / 2 / per_unit:,g}", f"{length / per_unit:,g} {literal(unit)}")
     for stop, label in zip(stops, labels, strict=True):
         axes.annotate(label, (stop, 0.005), (0, 9), on_edge, "offset points", ha="center", size=8.5)
-
-
-def _north_arrow(axes: Axes) -> None:
-    arrow = {"arrowstyle": "<|-", "color": INK, "linewidth": 1.2, "shrinkA": 1, "shrinkB": 0}
-    place = ((0.97, 0.005), (0, 24), "axes fraction", "offset points")
-    axes.annotate("N", *place, arrow, ha="center", size=10)

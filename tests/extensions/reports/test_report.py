@@ -124,7 +124,7 @@ def test_cameras_get_the_map_with_today_and_the_what_ifs():
     found = pictures.pictures_of(result)
     assert (found.drawing, found.map.names) == (None, ["Today", "The plan", "Alternative 1"])
     assert [len(sheet.spots) for sheet in found.map.sheets] == [4, 5, 5]
-    assert [stroke.name for stroke, _ in found.map.sheets[0].strokes] == ["dome (2)", "bullet (2)"]
+    assert [stroke.name for stroke in found.map.sheets[0].strokes] == ["dome (2)", "bullet (2)"]
 
 
 def test_a_plan_that_the_problem_cannot_draw_is_named():

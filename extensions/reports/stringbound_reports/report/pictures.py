@@ -19,17 +19,17 @@ from stringbound_descriptions import (
     ask_draw_result,
     names_in,
     problem_of,
-    raw_column,
     shown,
 )
 from stringbound_files import geo
+from stringbound_reports.columns import by_row
 from stringbound_reports.drawing import as_png, figure, fit_fonts
 from stringbound_reports.grids import heading, plan_columns
 from stringbound_reports.layers import Dots, Layers, as_xy
 from stringbound_reports.maps import Sketch, draw_map
-from stringbound_reports.report.plan_map import Map, Plan, map_of
-from stringbound_reports.report.spots import Spot, spots_of
-from stringbound_reports.words import cut, sites_of
+from stringbound_reports.report.plan_map import Map, Plan
+from stringbound_reports.report.spots import Row, Spot, rows_by_role, spots_of
+from stringbound_reports.words import cut
 
 _DPI, _MOST_PIXELS = 170, 1_700
 
@@ -70,7 +70,7 @@ def pictures_of(result: Result) -> Pictures:
         note = f"The problem could not draw these plans: {', '.join(missing)}."
     ours = Plan(result, layers)
     plans = {"Today": None, "Our plan" if result.given else "The plan": ours} | others
-    return Pictures(map_of(ours, {name: one for name, one in plans.items() if one}), drawing, note)
+    return Pictures(Map(ours, {name: one for name, one in plans.items() if one}), drawing, note)
 
 
 def _other_plans(hooks: Hooks, result: Result) -> Iterator[tuple[str, Plan | None]]:
@@ -128,64 +128,47 @@ def _spots_on(axes: Any, result: Result) -> list[Spot]:
 
 def _table_layers(result: Result) -> Layers | None:
     """Return the layers of a map from a result alone, or None if it has no positions."""
-    if not (places := _sites(result)):
+    rows = rows_by_role(result) | {"missed": by_row(result.tables.get("missed", {}))}
+    places = {role: _places(its) for role, its in rows.items()}
+    open_rows = [*rows["fixed"], *rows["existing"], *rows["picks"]]
+    if not len(sites := _places(open_rows)):
+        places["picks"] = sites = as_xy(result.positions)
+    if not len(sites):
         return None
-    frame = geo.Frame.around(geo.Points("the sites", np.vstack([*places.values()]), result.crs))
-    if result.given and result.given.positions:
-        places["given"] = as_xy(result.given.positions)
-    for role, name in {"closed": "closed", "missed": "missed", "rival": "rivals"}.items():
-        if (xy := _places(result.tables.get(name))) is not None:
-            places[role] = xy
-    layers: dict[str, Any] = {name: frame.forward(xy) for name, xy in places.items() if len(xy)}
-    if (xy := _places(clients := result.tables.get("assignments"))) is not None and clients:
-        shades = _numbers(clients, "distance") if result.cost else None
-        served = _served(clients, len(xy))
-        columns = (shades, _numbers(clients, "weight"), _their_sites(result, clients, frame))
-        rest = (None if column is None else column[served] for column in columns)
-        layers["dots"] = Dots(frame.forward(xy[served]), *rest)
+    places["given"] = as_xy(result.given.positions if result.given else None)
+    frame = geo.Frame.around(geo.Points("the sites", sites, result.crs))
+    layers: dict[str, Any] = {role: frame.forward(xy) for role, xy in places.items()}
+    if len(xy := _places(clients := by_row(result.tables.get("assignments", {})))):
+        served = (_numbers(clients, "covered", "served") != 0).all(axis=1)
+        clients = list(itertools.compress(clients, served))
+        located = zip(open_rows, frame.forward(_places(open_rows)).tolist(), strict=False)
+        where = {row["site"]: place for row, place in located}
+        # A client whose custom is shared has no one site.
+        theirs = [None if "share" in row else where.get(row.get("site")) for row in clients]
+        distances, weights = _numbers(clients, "distance", "weight").T
+        layers["dots"] = Dots(
+            xy=frame.forward(xy[served]),
+            values=distances if result.cost and np.isfinite(distances).any() else None,
+            weights=np.nan_to_num(weights),
+            sites=as_xy([place or (np.nan, np.nan) for place in theirs]),
+        )
         layers |= {"missed": frame.forward(xy[~served])} if not served.all() else {}
         layers |= {"dot_noun": "client", "value_label": heading("distance", result)}
-    if layers.keys() == {"picks"} and len(layers["picks"]) == 1:
+    elif sum(map(len, places.values())) == 1:
         return None  # One mark on a blank sheet says nothing.
     layers |= {"unit": frame.unit, "north": bool(frame.crs), "pick_noun": result.noun or "pick"}
-    draw_map(cast(Any, sketch := Sketch()), title="", result=result, **{"picks": (), **layers})
+    draw_map(cast(Any, sketch := Sketch()), title="", result=result, **layers)
     return sketch.layers
 
 
-def _their_sites(result: Result, clients: Table, frame: geo.Frame) -> Floats | None:
-    """Return where each client's site is. One whose custom is shared has none."""
-    sites = sites_of(result)
-    if not sites or (xy := _places(sites)) is None or "site" not in clients or "share" in clients:
-        return None
-    places = dict(zip(sites["site"], frame.forward(xy).tolist(), strict=True))
-    return as_xy([places.get(site, (np.nan, np.nan)) for site in clients["site"]])
+def _numbers(rows: list[Row], *names: str) -> Floats:
+    """Return some columns of some rows, with NaN wherever they have no number."""
+    cells = (row.get(name) for row in rows for name in names)
+    numbers = [cell if isinstance(cell, int | float) else np.nan for cell in cells]
+    return np.array(numbers, float).reshape(-1, len(names))
 
 
-def _sites(result: Result) -> dict[str, Floats]:
-    if (xy := _places(sites_of(result))) is None:
-        return {"picks": as_xy(result.positions)} if result.positions else {}
-    status = np.array(plan_columns(result)["status"])
-    roles = {"picks": "new", "fixed": "fixed", "existing": "existing"}
-    return {role: xy[status == name] for role, name in roles.items()} if len(xy) else {}
-
-
-def _numbers(table: Table, name: str) -> Floats | None:
-    try:
-        return np.asarray(raw_column(table, name), float) if name in table else None
-    except (TypeError, ValueError):
-        return None
-
-
-def _places(table: Table | None) -> Floats | None:
-    for names in (("lon", "lat"), ("x", "y")) if table else ():
-        x, y = (_numbers(table, name) if table else None for name in names)
-        if x is not None and y is not None and np.isfinite([x, y]).all():
-            return np.column_stack([x, y])
-    return None
-
-
-def _served(clients: Table, rows: int) -> Any:
-    for name in ("covered", "served"):
-        if (flags := _numbers(clients, name)) is not None:
-            return flags > 0
-    return np.ones(rows, dtype=bool)
+def _places(rows: list[Row]) -> Floats:
+    """Return the position of each row, or none at all if one lacks it."""
+    both = (_numbers(rows, *names) for names in (("lon", "lat"), ("x", "y")))
+    return next((xy for xy in both if np.isfinite(xy).all()), as_xy(None))

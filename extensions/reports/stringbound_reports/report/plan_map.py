@@ -2,38 +2,21 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stringbound.kit.text import number
-from stringbound.numerics import Floats
 from stringbound.result import Result
 from stringbound_reports.drawing import SHADES
-from stringbound_reports.layers import (
-    DOT,
-    MARKS,
-    MOST_NUMBERED,
-    ROLES,
-    Layers,
-    Stroke,
-    as_xy,
-    frame,
-    relative_areas,
-)
+from stringbound_reports.layers import MOST_NUMBERED, ROLES, Layers, Marks, frame, relative_areas
 from stringbound_reports.report import svg
-from stringbound_reports.report.spots import MOST_SPOTS, Spot, spots_of
-from stringbound_reports.report.svg import Image, View
-from stringbound_reports.words import capitalised
+from stringbound_reports.report.spots import MOST_SPOTS, spots_of
 
-SCRIPT = (resources.files(__package__) / "templates" / "map.js").read_text(encoding="utf-8")
 #: The most points to draw one by one in the still picture, and images of what one site sees.
 _MOST_POINTS, _MOST_SIGHTS = 4_000, 100
-#: The layers that are the same in every plan.
-_BACKGROUND = ("streets", "districts", "region", "obstacles")
-_SHAPES = {"missed": "m-128-128l256 256m0-256l-256 256", "candidates": "m-112 0h224m-112-112v224"}
+_CROSSES = {"missed": "m-128-128l256 256m0-256l-256 256", "candidates": "m-112 0h224m-112-112v224"}
 
 
 class Plan(NamedTuple):
@@ -41,163 +24,103 @@ class Plan(NamedTuple):
     layers: Layers
 
 
-class Points(NamedTuple):
-    """The clients and the candidates, with their radii in pixels and places in the palette."""
+class Map:
+    """The map of some plans, by their names. It opens on ours, which is its still picture too."""
 
-    xy: Floats
-    radii: Floats
-    codes: Any
-    #: Where the site that serves each stands, or NaN.
-    sites: Floats
+    shades, palette = SHADES, " ".join(svg.COLOURS)
+    script = (resources.files(__package__) / "templates" / "map.js").read_text(encoding="utf-8")
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+    def __init__(self, ours: Plan, by_name: dict[str, Plan]) -> None:
+        plans, layers = list(by_name.values()), ours.layers
+        view = svg.View(frame(np.vstack([plan.layers.held() for plan in plans])))
+        self.view, self.layers, self.names = view, layers, list(by_name)
+        self.background = layers.background(view.box)
+        self.relief = layers.relief and view.hillshade(layers.relief)
+        self.districts = [(view.place(xy), name) for xy, name in layers.district_names(view.box)]
+        # All plans share one scale of shades, so that they can be compared.
+        ends = layers.ends(*(plan.layers for plan in plans if plan is not ours))
+        self.ends = [number(end, 3) for end in ends]
+        self.sheets = [Sheet(plan, view, ends, _MOST_SIGHTS // len(plans)) for plan in plans]
+        self.still = self.sheets[[plan is ours for plan in plans].index(True)]
+        #: The places of the points, once for all the sheets that share them.
+        self.places = list(dict.fromkeys(sheet.points.places for sheet in self.sheets))
+        #: The class that sets the size of the sites' marks.
+        picks = len(layers.picks)
+        self.size = "few" if picks <= 25 else "many" if picks <= MOST_NUMBERED else "crowded"
 
 
-class Sheet(NamedTuple):
+class Sheet:
     """What the map shows of one plan."""
 
-    raster: Image | None
-    #: The raster of each site alone, with the site's place in percent.
-    sights: list[tuple[list[float], Image]]
-    strokes: list[tuple[Stroke, str]]
-    #: The sites that are too many to be spots, as a path with its colour.
-    unnamed: list[tuple[str, str]]
-    spots: list[Spot]
-    #: Each key's class, colour and name.
-    legend: list[tuple[str, str, str]]
-    #: For the script: which of the map's `places` its points have, and how they look.
-    places: int
-    looks: str
+    def __init__(self, plan: Plan, view: svg.View, ends: tuple[float, ...], sights: int) -> None:
+        layers, raster = plan.layers, plan.layers.raster if ends else None
+        self.raster = raster and view.image(svg.shaded(raster.values, *ends), raster.extent)
+        alone = raster.by_site if raster and 0 < len(raster.by_site or ()) <= sights else {}
+        #: The raster of each site alone, with the site's place.
+        self.sights = [
+            (view.place(site), view.image(svg.shaded(values, *ends), layers.raster.extent))
+            for site, values in alone.items()
+        ]
+        self.strokes = layers.strokes(view.box)
+        self.points = Points(layers, view, ends)
+        self.spots = spots_of(layers, plan.result, view.percent)
+        #: The sites that are too many to be spots, as a path with its colour.
+        crowds = [role for role in ROLES if len(getattr(layers, role)) > MOST_SPOTS]
+        self.unnamed = [
+            (view.marks(one.xy, "h0"), one.colour) for one in layers.marks() if one.role in crowds
+        ]
 
 
-class Map(NamedTuple):
-    view: View
-    layers: Layers
-    names: list[str]
-    sheets: list[Sheet]
-    #: The sheet of the result's own plan, which is the still picture.
-    still: Sheet
-    places: list[str]
-    background: list[tuple[Stroke, str]]
-    relief: Image | None
-    districts: list[tuple[list[float], str]]
-    #: The still picture's points: circles and the paths of marks, or else an image of them all.
-    dots: list[tuple[int, int, int, str]]
-    marks: dict[str, str]
-    crowd: Image | None
-    #: The ends of the scale of shades, which all plans share.
-    ends: list[str]
-    #: The class that sets the size of the sites' marks.
-    size: str
-    shades: tuple[str, ...] = SHADES
-    palette: str = " ".join(svg.COLOURS)
-    script: str = SCRIPT
-    script_hash: str = base64.b64encode(hashlib.sha256(SCRIPT.encode()).digest()).decode()
+class Points:
+    """The clients and the candidates of a plan: numbers for the script, and the still picture."""
 
-
-def map_of(ours: Plan, by_name: dict[str, Plan]) -> Map:
-    plans = list(by_name.values())
-    view = View.of(frame(np.vstack([plan.layers.held() for plan in plans])))
-    layers, ends, places = ours.layers, _ends(ours.layers, plans), dict[str, int]()
-    background = [one for one in layers.strokes(view.box) if one.kind in _BACKGROUND]
-    sights = _MOST_SIGHTS // len(plans)
-    sheets = [_sheet(plan, view, ends, places, sights) for plan in plans]
-    xy, radii, codes, _ = _points(layers, ends)
-    is_dot, is_crowded = codes < svg.MISSED, _is_crowded(layers)
-    dots, crowd = [], None
-    if is_crowded:
-        side, shown = 1 if layers.raster else 3 if len(xy) > 30_000 else 4, codes != svg.CANDIDATE
-        crowd = view.crowd(xy[shown], codes[shown], side)
-    else:
-        circles = np.column_stack([view.at(xy), radii * svg.FINE, codes])[is_dot].astype(int)
-        dots = [(x, y, radius, svg.COLOURS[code]) for x, y, radius, code in circles.tolist()]
-    picks = len(layers.xy("picks"))
-    return Map(
-        view=view,
-        layers=layers,
-        names=list(by_name),
-        sheets=sheets,
-        still=next(sheet for sheet, plan in zip(sheets, plans, strict=True) if plan is ours),
-        places=list(places),
-        background=[(one, view.path(one)) for one in background],
-        relief=layers.relief and view.hillshade(layers.relief),
-        districts=[(view.percent(at)[0].tolist(), n) for at, n in layers.district_names(view.box)],
-        dots=dots,
-        marks={name: view.marks(layers.xy(name), _SHAPES[name]) for name in _marked(layers)},
-        crowd=crowd,
-        ends=[number(end, 3) for end in ends or ()],
-        size="few" if picks <= 25 else "many" if picks <= MOST_NUMBERED else "crowded",
-    )
-
-
-def _sheet(plan: Plan, view: View, ends: Any, places: dict[str, int], most_sights: int) -> Sheet:
-    layers, raster = plan.layers, plan.layers.raster if ends else None
-    xy, radii, codes, sites = _points(layers, ends)
-    at, sites = (np.rint(500 * np.nan_to_num(view.percent(one))) for one in (xy, sites))
-    # In this order every plan has the same places, and neighbours make runs that pack well.
-    order = np.argsort((at[:, 0] // 1024 * 2**16 + at[:, 1]) * 2**16 + at[:, 0], kind="stable")
-    own = Layers(**vars(layers) | dict.fromkeys(_BACKGROUND))
-    alone = raster.by_site if raster and 0 < len(raster.by_site or ()) <= most_sights else {}
-    crowds = [role for role in ROLES if len(layers.xy(role)) > MOST_SPOTS]
-
-    def image(values: Any) -> Image:
-        return view.image(svg.shaded(values, *ends), layers.raster.extent)
-
-    return Sheet(
-        raster=image(raster.values) if raster else None,
-        sights=[(view.percent(site)[0].tolist(), image(values)) for site, values in alone.items()],
-        strokes=[(one, view.path(one)) for one in own.strokes(view.box)],
-        unnamed=[(view.marks(layers.xy(role), "h0"), MARKS[role].colour) for role in crowds],
-        spots=spots_of(layers, plan.result, view.percent),
-        legend=list(_keys(layers)),
-        places=places.setdefault(svg.packed(at[order]), len(places)),
-        looks=svg.packed(np.column_stack([10 * radii, codes, sites])[order]),
-    )
-
-
-def _ends(layers: Layers, plans: list[Plan]) -> tuple[float, float] | None:
-    """Return the ends of one scale of shades for all plans, so that they can be compared."""
-    coloured = [one for plan in plans for one in (plan.layers.dots, plan.layers.raster) if one]
-    values = np.concatenate([[], *(np.ravel(c.values) for c in coloured if c.values is not None)])
-    if not len(known := values[np.isfinite(values)]):
-        return None
-    low, high = layers.value_range or (known.min(), known.max())
-    return float(low), float(high)
-
-
-def _is_crowded(layers: Layers) -> bool:
-    return len(as_xy(layers.dots and layers.dots.xy)) + len(layers.xy("missed")) > _MOST_POINTS
-
-
-def _marked(layers: Layers) -> list[str]:
-    """Return the layers of points that are few enough to be crosses."""
-    names = ["candidates"] if _is_crowded(layers) else list(_SHAPES)
-    return [name for name in names if 0 < len(layers.xy(name)) <= _MOST_POINTS]
-
-
-def _points(layers: Layers, ends: Any) -> Points:
-    dots, missed = layers.dots, layers.xy("missed")
-    candidates = layers.xy("candidates")[: None if "candidates" in _marked(layers) else 0]
-    parts = [served := as_xy(dots and dots.xy), missed, candidates]
-    xy, first = np.vstack(parts), slice(len(served))
-    codes = np.repeat([svg.PLAIN, svg.MISSED, svg.CANDIDATE], list(map(len, parts)))
-    ink = (8_000 if layers.raster else 30_000) / max(len(served) + len(missed), 1)
-    areas, sites = np.full(len(xy), np.clip(ink, 2, 45)), np.full_like(xy, np.nan)
-    if dots:
-        areas[first] *= relative_areas(dots.weights)
+    def __init__(self, layers: Layers, view: svg.View, ends: tuple[float, ...]) -> None:
+        dots, clients = layers.dots, len(layers.dot) + len(layers.missed)
+        self._view, self._layers, self.is_crowded = view, layers, clients > _MOST_POINTS
+        candidates = layers.candidates[: None if len(layers.candidates) <= _MOST_POINTS else 0]
+        parts, served = [layers.dot, layers.missed, candidates], slice(len(layers.dot))
+        xy = np.vstack(parts)
+        codes = np.repeat([svg.PLAIN, svg.MISSED, svg.CANDIDATE], list(map(len, parts)))
+        ink = (8_000 if layers.raster else 30_000) / max(clients, 1)
+        areas, sites = np.full(len(xy), np.clip(ink, 2, 45)), np.full_like(xy, np.nan)
+        areas[served] *= relative_areas(dots.weights)
         if dots.values is not None and ends:
-            codes[first] = svg.shaded(dots.values, *ends)
+            codes[served] = svg.shaded(dots.values, *ends)
         if dots.sites is not None:
-            sites[first] = dots.sites
-    known = np.isfinite(xy).all(axis=1)
-    return Points(xy[known], np.sqrt(areas[known]), codes[known], sites[known])
+            sites[served] = dots.sites
+        known = np.isfinite(xy).all(axis=1)
+        #: Each point, with its radius in pixels and its place in the palette.
+        self._xy, self._radii, self._codes = xy[known], np.sqrt(areas[known]), codes[known]
+        at, sites = (np.rint(500 * np.nan_to_num(view.percent(one[known]))) for one in (xy, sites))
+        # In this order every plan has the same places, and neighbours make runs that pack well.
+        order = np.argsort((at[:, 0] // 1024 * 2**16 + at[:, 1]) * 2**16 + at[:, 0], kind="stable")
+        self.places = svg.packed(at[order])
+        self.looks = svg.packed(np.column_stack([10 * self._radii, self._codes, sites])[order])
 
+    def legend(self) -> list[Marks]:
+        """Return the layers of points as they show here."""
+        keys = []
+        for layer in self._layers.legend():
+            if layer.role == "missed" and self.is_crowded:
+                keys.append(layer._replace(role="dot", colour=svg.COLOURS[svg.MISSED]))
+            elif layer.role != "candidates" or len(layer.xy) <= _MOST_POINTS:
+                keys.append(layer)
+        return keys
 
-def _keys(layers: Layers) -> Iterator[tuple[str, str, str]]:
-    phases = layers.phases(layers.name_of("picks"))
-    yield from (("picks", colour, name) for name, colour, size in phases if size)
-    for name in [*ROLES[-2::-1], *_marked(layers)]:
-        if len(layers.xy(name)):
-            yield name, MARKS[name].colour, layers.name_of(name)
-    if len(layers.xy("missed")) and _is_crowded(layers):
-        yield "dot", svg.COLOURS[svg.MISSED], layers.name_of("missed")
-    if (dots := layers.dots) and len(as_xy(dots.xy)):
-        yield "dot", DOT if dots.values is None else SHADES[4], capitalised(layers.dot_noun)
+    def crosses(self) -> list[tuple[str, str]]:
+        """Return the role and the path of each layer that is drawn as crosses."""
+        crossed = [layer for layer in self.legend()[::-1] if layer.role in _CROSSES]
+        return [(one.role, self._view.marks(one.xy, _CROSSES[one.role])) for one in crossed]
+
+    def circles(self) -> list[tuple[int, int, int, str]]:
+        """Return the centre, the radius and the colour of each dot."""
+        rows = np.column_stack([self._view.at(self._xy), self._radii * svg.FINE, self._codes])
+        dots = rows[self._codes < svg.MISSED].astype(int).tolist()
+        return [(x, y, radius, svg.COLOURS[code]) for x, y, radius, code in dots]
+
+    def crowd(self) -> svg.Image:
+        """Return an image of the clients, for when they are too many to be circles."""
+        side = 1 if self._layers.raster else 3 if len(self._xy) > 30_000 else 4
+        shown = self._codes != svg.CANDIDATE
+        return self._view.crowd(self._xy[shown], self._codes[shown], side)

@@ -4,7 +4,7 @@ import base64
 import io
 import itertools
 import zlib
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,22 +43,14 @@ class Image(NamedTuple):
     box: list[int]
 
 
-class View(NamedTuple):
-    """The rectangle that a map shows."""
+class View:
+    """The rectangle that a map shows, by its south-west and north-east corners on the ground."""
 
-    #: Its south-west and north-east corners on the ground, and its width and height in the SVG.
-    box: Floats
-    width: int
-    height: int
-
-    @classmethod
-    def of(cls, box: Floats) -> Self:
+    def __init__(self, box: Floats) -> None:
         span = box[1] - box[0]
-        return cls(box, *np.rint(1_000 * FINE * span / span.max()).astype(int).tolist())
-
-    @property
-    def across(self) -> float:
-        return float(self.box[1, 0] - self.box[0, 0])
+        self.box, self.across = box, float(span[0])
+        #: Its size in the SVG.
+        self.width, self.height = np.rint(1_000 * FINE * span / span.max()).astype(int).tolist()
 
     def percent(self, xy: Any) -> Floats:
         """Return places from the left and the top, in steps of a five-hundredth of a percent."""
@@ -66,8 +58,12 @@ class View(NamedTuple):
         shares = (as_xy(xy) - (west, north)) / (east - west, south - north)
         return as_xy(np.rint(50_000 * shares) / 500)
 
+    def place(self, point: Any) -> Any:
+        return self.percent(point)[0].tolist()
+
     def at(self, xy: Any) -> Any:
-        return np.rint(np.nan_to_num(self.percent(xy)) * self[1:] / 100).astype(int)
+        size = (self.width, self.height)
+        return np.rint(np.nan_to_num(self.percent(xy)) * size / 100).astype(int)
 
     def path(self, stroke: Stroke) -> str:
         steps = np.diff(self.at(stroke.xy), axis=0, prepend=0)
@@ -81,9 +77,14 @@ class View(NamedTuple):
 
     def image(self, codes: Any, extent: Any, palette: Any = _OPAQUE) -> Image:
         """Return places in a palette, indexed [x, y], as an image over a raster's extent."""
+        from PIL.Image import fromarray
+
+        image = fromarray(np.ascontiguousarray(codes.T[::-1]))
+        image.putpalette(palette.astype("u1").tobytes(), "RGBA")
+        image.save(png := io.BytesIO(), "PNG", compress_level=3)
         west, east, south, north = extent
         corner, far = self.at([(west, north), (east, south)])
-        return Image(_png(codes.T[::-1], palette), np.append(corner, far - corner).tolist())
+        return Image(base64.b64encode(png.getvalue()).decode(), [*corner, *far - corner])
 
     def hillshade(self, relief: Raster) -> Image:
         return self.image(np.rint(_STEPS * shadows(relief)).astype("u1"), relief.extent, _SHADOWS)
@@ -91,11 +92,11 @@ class View(NamedTuple):
     def crowd(self, xy: Floats, codes: Any, side: int) -> Image:
         """Return an image of points that are too many for SVG, each a square of `side` pixels."""
         width, height = self.width // FINE, self.height // FINE
-        image = np.full((height, width), _CLEAR, "u1")
+        image = np.full((width, height), _CLEAR, "u1")
         x, y = (self.at(xy) // FINE - (side - 1) // 2).T
         for right, down in itertools.product(range(side), repeat=2):
-            image[(y + down).clip(0, height - 1), (x + right).clip(0, width - 1)] = codes
-        return Image(_png(image, _OPAQUE), [0, 0, self.width, self.height])
+            image[(x + right).clip(0, width - 1), (y + down).clip(0, height - 1)] = codes
+        return self.image(image[:, ::-1], self.box.T.ravel())
 
     def scale_bar(self, unit: str) -> tuple[float, str]:
         """Return a round length: its share of the width in percent, and its label."""
@@ -114,12 +115,3 @@ def shaded(values: Any, low: float, high: float) -> Any:
 def packed(rows: Any) -> str:
     """Return whole numbers below 65,536 as the script unpacks them, one column after another."""
     return base64.b64encode(zlib.compress(rows.T.astype("<u2").tobytes(), 1)).decode()
-
-
-def _png(codes: Any, palette: Any) -> str:
-    from PIL.Image import fromarray
-
-    image = fromarray(np.ascontiguousarray(codes))
-    image.putpalette(palette.astype("u1").tobytes(), "RGBA")
-    image.save(data := io.BytesIO(), "PNG", compress_level=3)
-    return base64.b64encode(data.getvalue()).decode()

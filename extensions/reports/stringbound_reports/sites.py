@@ -46,16 +46,18 @@ def pick_marks(result: Result, drawn: Sequence[Any], frame: Frame | None) -> dic
     string, sites = result.best.string, sites_of(result)
     wanted, names = set(drawn), (sites or dict[str, Any]()).get("name", [])[len(result.fixed) :]
     places = [at for at, symbol in enumerate(string) if symbol in wanted]
-    ids = [string[at][0] if result.parts else string[at] for at in places]
-    labels = [
-        (names and names[at]) or ("" if isinstance(site, tuple) else str(site))
-        for at, site in zip(places, ids, strict=True)
-    ]
+    labels = [label_of(names and names[at], string[at], result) for at in places]
     marks: dict[str, Any] = {"labels": labels, "numbers": [at + 1 for at in places]}
     if result.given and result.given.positions is not None:
         xy = np.reshape(result.given.positions, (-1, 2))
         marks["given"] = frame.project(Points("", xy, result.crs)) if frame and len(xy) else xy
     return marks
+
+
+def label_of(name: Any, site: Any, result: Result) -> str:
+    """Return the text beside a site's mark. A site that is only a pair of coordinates has none."""
+    label = name or (site[0] if result.parts and isinstance(site, tuple) else site)
+    return "" if label is None or isinstance(label, tuple | list) else str(label)
 
 
 def own_columns(

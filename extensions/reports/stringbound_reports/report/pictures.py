@@ -27,8 +27,7 @@ from stringbound_reports.drawing import as_png, figure, fit_fonts
 from stringbound_reports.grids import heading, plan_columns
 from stringbound_reports.layers import Dots, Layers, as_xy
 from stringbound_reports.maps import Sketch, draw_map
-from stringbound_reports.report.plan_map import Map, Plan
-from stringbound_reports.report.spots import Row, Spot, rows_by_role, spots_of
+from stringbound_reports.report.plan_map import Map, Plan, Row, Spot, rows_by_role, spots_of
 from stringbound_reports.words import cut
 
 _DPI, _MOST_PIXELS = 170, 1_700

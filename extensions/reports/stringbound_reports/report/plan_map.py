@@ -1,22 +1,29 @@
-"""A report's own map: one background, and over it a sheet for each plan."""
+"""A report's own map: one background, and over it a sheet for each plan, with its sites."""
 
 import base64
 import hashlib
+from collections.abc import Callable
 from importlib import resources
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stringbound.kit.text import number
+from stringbound.numerics import Floats
 from stringbound.result import Result
+from stringbound_descriptions import given_as_answer, shown
+from stringbound_reports.columns import by_row
 from stringbound_reports.drawing import SHADES
-from stringbound_reports.layers import MOST_NUMBERED, ROLES, Layers, Marks, frame, relative_areas
+from stringbound_reports.grids import cell, heading, plan_columns
+from stringbound_reports.layers import MOST_NUMBERED, ROLES, Layers, frame
 from stringbound_reports.report import svg
-from stringbound_reports.report.spots import MOST_SPOTS, spots_of
+from stringbound_reports.sites import label_of
+from stringbound_reports.words import cut
 
-#: The most points to draw one by one in the still picture, and images of what one site sees.
-_MOST_POINTS, _MOST_SIGHTS = 4_000, 100
-_CROSSES = {"missed": "m-128-128l256 256m0-256l-256 256", "candidates": "m-112 0h224m-112-112v224"}
+#: The most images of what one site sees, and the most sites of one kind that carry their names.
+_MOST_SIGHTS, _MOST_SPOTS = 100, 1_500
+_FACTS = ("type", "heading", "phase", "cost", "load", "mean_distance")
+Row = dict[str, Any]
 
 
 class Plan(NamedTuple):
@@ -63,64 +70,77 @@ class Sheet:
             for site, values in alone.items()
         ]
         self.strokes = layers.strokes(view.box)
-        self.points = Points(layers, view, ends)
+        self.points = svg.Points(layers, view, ends)
         self.spots = spots_of(layers, plan.result, view.percent)
         #: The sites that are too many to be spots, as a path with its colour.
-        crowds = [role for role in ROLES if len(getattr(layers, role)) > MOST_SPOTS]
+        crowds = [role for role in ROLES if len(getattr(layers, role)) > _MOST_SPOTS]
         self.unnamed = [
             (view.marks(one.xy, "h0"), one.colour) for one in layers.marks() if one.role in crowds
         ]
 
 
-class Points:
-    """The clients and the candidates of a plan: numbers for the script, and the still picture."""
+class Tip(NamedTuple):
+    name: str
+    facts: list[str]
 
-    def __init__(self, layers: Layers, view: svg.View, ends: tuple[float, ...]) -> None:
-        dots, clients = layers.dots, len(layers.dot) + len(layers.missed)
-        self._view, self._layers, self.is_crowded = view, layers, clients > _MOST_POINTS
-        candidates = layers.candidates[: None if len(layers.candidates) <= _MOST_POINTS else 0]
-        parts, served = [layers.dot, layers.missed, candidates], slice(len(layers.dot))
-        xy = np.vstack(parts)
-        codes = np.repeat([svg.PLAIN, svg.MISSED, svg.CANDIDATE], list(map(len, parts)))
-        ink = (8_000 if layers.raster else 30_000) / max(clients, 1)
-        areas, sites = np.full(len(xy), np.clip(ink, 2, 45)), np.full_like(xy, np.nan)
-        areas[served] *= relative_areas(dots.weights)
-        if dots.values is not None and ends:
-            codes[served] = svg.shaded(dots.values, *ends)
-        if dots.sites is not None:
-            sites[served] = dots.sites
-        known = np.isfinite(xy).all(axis=1)
-        #: Each point, with its radius in pixels and its place in the palette.
-        self._xy, self._radii, self._codes = xy[known], np.sqrt(areas[known]), codes[known]
-        at, sites = (np.rint(500 * np.nan_to_num(view.percent(one[known]))) for one in (xy, sites))
-        # In this order every plan has the same places, and neighbours make runs that pack well.
-        order = np.argsort((at[:, 0] // 1024 * 2**16 + at[:, 1]) * 2**16 + at[:, 0], kind="stable")
-        self.places = svg.packed(at[order])
-        self.looks = svg.packed(np.column_stack([10 * self._radii, self._codes, sites])[order])
 
-    def legend(self) -> list[Marks]:
-        """Return the layers of points as they show here."""
-        keys = []
-        for layer in self._layers.legend():
-            if layer.role == "missed" and self.is_crowded:
-                keys.append(layer._replace(role="dot", colour=svg.COLOURS[svg.MISSED]))
-            elif layer.role != "candidates" or len(layer.xy) <= _MOST_POINTS:
-                keys.append(layer)
-        return keys
+class Spot(NamedTuple):
+    """A site on a picture, with the words that show when it is pointed at."""
 
-    def crosses(self) -> list[tuple[str, str]]:
-        """Return the role and the path of each layer that is drawn as crosses."""
-        crossed = [layer for layer in self.legend()[::-1] if layer.role in _CROSSES]
-        return [(one.role, self._view.marks(one.xy, _CROSSES[one.role])) for one in crossed]
+    role: str
+    #: In percent, from the left and from the top.
+    x: float
+    y: float
+    number: int | None
+    colour: str
+    #: The name beside its mark. A site that is only a pair of coordinates has none.
+    label: str
+    #: One for each site that stands here, since the mark on top hides the others.
+    tips: list[Tip]
 
-    def circles(self) -> list[tuple[int, int, int, str]]:
-        """Return the centre, the radius and the colour of each dot."""
-        rows = np.column_stack([self._view.at(self._xy), self._radii * svg.FINE, self._codes])
-        dots = rows[self._codes < svg.MISSED].astype(int).tolist()
-        return [(x, y, radius, svg.COLOURS[code]) for x, y, radius, code in dots]
 
-    def crowd(self) -> svg.Image:
-        """Return an image of the clients, for when they are too many to be circles."""
-        side = 1 if self._layers.raster else 3 if len(self._xy) > 30_000 else 4
-        shown = self._codes != svg.CANDIDATE
-        return self._view.crowd(self._xy[shown], self._codes[shown], side)
+def rows_by_role(result: Result, *, existing_apart: bool = True) -> dict[str, list[Row]]:
+    """Return the result's rows for each layer of sites.
+
+    Unless the existing sites are apart, they count among the fixed ones or the picks.
+    """
+    rows: dict[str, list[Row]] = {role: [] for role in ROLES}
+    for row in by_row(plan_columns(result)):
+        is_apart = existing_apart and row["status"] == "existing"
+        rows["existing" if is_apart else "picks" if row["#"] else "fixed"].append(row)
+    rows["closed"] = by_row(result.tables.get("closed") or {"site": list(result.closed or ())})
+    rows["rival"] = by_row(result.tables.get("rivals", {}))
+    if result.given:
+        rows["given"] = by_row(plan_columns(given_as_answer(result)))[len(result.fixed) :]
+    return rows
+
+
+def spots_of(layers: Layers, result: Result, place: Callable[[Floats], Floats]) -> list[Spot]:
+    """Return the sites of a map. `place` turns its coordinates into percent."""
+    spots, tips_at = [], dict[tuple[float, float], list[Tip]]()
+    for role, rows in rows_by_role(result, existing_apart=len(layers.existing) > 0).items():
+        marks = [layer for layer in layers.marks() if layer.role == role]
+        sites = [(layer, x, y) for layer in marks for x, y in place(layer.xy).round(3).tolist()]
+        if len(sites) > _MOST_SPOTS:
+            continue
+        if len(rows) != len(sites):  # The problem draws others, so only its own labels can hold.
+            own = zip(layers.numbers, layers.labels, strict=False) if role == "picks" else ()
+            rows[:] = [{"#": at, "site": label or None} for at, label in own] or [{}] * len(sites)
+        for (layer, x, y), row in zip(sites, rows, strict=False):
+            if len(tips := tips_at.setdefault((x, y), [])) < 4:
+                tips.insert(0, _tip(row, layer.name, result))
+            if 0 <= x <= 100 and 0 <= y <= 100:
+                order = row["#"] if role == "picks" else None
+                label = cut(label_of(row.get("name"), row.get("site"), result), 28)
+                spots.append(Spot(role, x, y, order, layer.colour, label, tips))
+    return spots
+
+
+def _tip(row: Row, kind: str, result: Result) -> Tip:
+    names = [row[key] for key in ("name", "site") if row.get(key) is not None]
+    name, *others = dict.fromkeys(cut(shown(one, result.crs)) for one in names or [kind])
+    facts = [": ".join([kind, *others])] if names else []
+    for key in _FACTS:
+        if row.get(key) is not None:
+            facts.append(f"{heading(key, result)}: {cut(cell(key, row[key], result))}")
+    return Tip(name, facts)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import io
 import os
+import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -131,20 +131,20 @@ class MissingCharacters(OutputWarning):
 
 def fit_fonts(figure: Any) -> None:
     """Let labels borrow from other installed fonts, and warn of the characters that none has."""
+    from matplotlib.font_manager import FontProperties
     from matplotlib.text import Text
 
     labels = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
     lacking = {text: _lacking(text.get_text(), text.get_fontproperties()) for text in labels}
-    missing, families = set().union(*lacking.values()), []
-    for family, codes in _installed_fonts() if missing else ():
-        if found := {character for character in missing if ord(character) in codes}:
-            families.append(family)
-            missing -= found
+    missing = set().union(*lacking.values())
+    for family in _installed_families():
         if not missing:
             break
-    for text in labels:
-        if lacking[text]:
-            text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *families])))
+        with contextlib.suppress(OSError, RuntimeError, ValueError):  # A font may be unreadable.
+            found = missing - _lacking(missing, FontProperties(family=[family]))
+            missing -= found
+            for text in (text for text in labels if lacking[text] & found):
+                text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), family])))
     if missing:
         named = " ".join(sorted(missing)[:_MOST_NAMED])
         more = f" and {len(missing) - _MOST_NAMED:,} more" if len(missing) > _MOST_NAMED else ""
@@ -155,29 +155,19 @@ def fit_fonts(figure: Any) -> None:
         warnings.warn(complaint, MissingCharacters, stacklevel=2)
 
 
-@functools.lru_cache(maxsize=8)
-def _code_points(file: str) -> frozenset[int]:
-    from matplotlib.font_manager import get_font
+def _lacking(characters: Iterable[str], properties: Any) -> set[str]:
+    from matplotlib.font_manager import findfont, get_font
 
-    return frozenset(get_font(file).get_charmap())
-
-
-def _lacking(label: str, properties: Any) -> set[str]:
-    from matplotlib.font_manager import findfont
-
-    codes = _code_points(findfont(properties))
-    drawn = {one for one in label if unicodedata.category(one) not in ("Cc", "Cf")}
+    codes = get_font(findfont(properties)).get_charmap()
+    drawn = {one for one in characters if unicodedata.category(one) not in ("Cc", "Cf")}
     return {one for one in drawn if ord(one) not in codes}
 
 
-def _installed_fonts() -> Iterator[tuple[str, frozenset[int]]]:
-    """Yield each family with the characters that it has, those without serifs first."""
-    from matplotlib.font_manager import FontProperties, findfont, fontManager
+def _installed_families() -> list[str]:
+    """Return the families to borrow from, those without serifs first."""
+    from matplotlib.font_manager import fontManager
 
     upright = {f.name for f in fontManager.ttflist if f.style == "normal" and f.weight == 400}
-    for family in sorted(upright, key=lambda name: ("Sans" not in name, name)):
-        # A font of last resort has a box for every character, and TeX's have codes of their own.
-        if not family.replace(" ", "").lstrip(".").startswith(("LastResort", "cm")):
-            with contextlib.suppress(OSError, RuntimeError, ValueError):
-                file = findfont(FontProperties(family=[family]), fallback_to_default=False)
-                yield family, _code_points(file)
+    # A font of last resort has a box for every character, and TeX's have codes of their own.
+    usable = (name for name in upright if not re.match(r"\.?Last ?Resort|cm", name))
+    return sorted(usable, key=lambda name: ("Sans" not in name, name))

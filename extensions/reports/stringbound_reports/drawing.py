@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stringbound.errors import StringboundError
-from stringbound_reports.output import OutputWarning, atomic, printable
+from stringbound_descriptions import listed
+from stringbound_reports.output import atomic, printable, warn_of_output
+from stringbound_reports.words import cut
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,9 +52,6 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 
-#: The most missing characters that a warning names.
-_MOST_NAMED = 12
-
 
 @contextlib.contextmanager
 def figure(width: float = 8.0, height: float = 5.0) -> Iterator[Figure]:
@@ -78,8 +77,7 @@ def literal(text: object, limit: int | None = None) -> str:
         The label, and the most characters to keep. The house style parses no mathematics.
     """
     shown = printable(str(text))
-    if limit is not None and len(shown) > limit:
-        shown = shown[: limit - 1] + "…"
+    shown = shown if limit is None else cut(shown, limit)
     # A legend skips labels that start with an underscore.
     return "\N{ZERO WIDTH SPACE}" + shown if shown.startswith("_") else shown
 
@@ -125,10 +123,6 @@ def _house_style() -> Iterator[None]:
         yield
 
 
-class MissingCharacters(OutputWarning):
-    """A picture shows boxes in place of some characters."""
-
-
 def fit_fonts(figure: Any) -> None:
     """Let labels borrow from other installed fonts, and warn of the characters that none has."""
     from matplotlib.font_manager import FontProperties
@@ -146,13 +140,11 @@ def fit_fonts(figure: Any) -> None:
             for text in (text for text in labels if lacking[text] & found):
                 text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), family])))
     if missing:
-        named = " ".join(sorted(missing)[:_MOST_NAMED])
-        more = f" and {len(missing) - _MOST_NAMED:,} more" if len(missing) > _MOST_NAMED else ""
-        complaint = (
-            f"No font that matplotlib knows has {named}{more}, so the picture shows boxes there. "
-            "Draw an .svg, or install a font such as Noto Sans and clear matplotlib's cache."
+        warn_of_output(
+            f"No font that matplotlib knows has {listed(sorted(missing))}, so the picture shows "
+            "boxes there. Draw an .svg, or install a font such as Noto Sans and clear "
+            "matplotlib's cache."
         )
-        warnings.warn(complaint, MissingCharacters, stacklevel=2)
 
 
 def _lacking(characters: Iterable[str], properties: Any) -> set[str]:

@@ -18,7 +18,7 @@ RARE = "\N{SCRIPT SMALL G}"
 def test_the_library_warns_once_and_names_the_characters(tmp_path):
     result = sb.run(additive(**{UNKNOWN: 2, f"é{UNKNOWN}": 1}), horizon=2)
     for draw in (result.plot, lambda: result.save(tmp_path / "a.png")):
-        with pytest.warns(UserWarning, match="has \u0378 \u0379, so") as seen:
+        with pytest.warns(UserWarning, match="has \u0378, \u0379, so") as seen:
             draw()
         assert len(seen) == 1
 
@@ -40,4 +40,4 @@ def test_the_command_warns_in_one_line(tmp_path, monkeypatch):
     run = ("run", "--problem", "task-scheduling", "--probabilities", "p.csv")
     done = cli(*run, "--plot", "a.png", "--plot", "a.pdf", "--output", "a.html")
     (line,) = done.err.splitlines()
-    assert line.startswith("Warning: No font that matplotlib knows has \u0378 \u0379")
+    assert line.startswith("Warning: No font that matplotlib knows has \u0378, \u0379")

@@ -10,8 +10,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from stringbound import StringboundError
 from stringbound.kit.drawing import figure, literal, save
 from stringbound.kit.maps import Dots, Raster, draw_map
-from stringbound_reports.drawing import MissingCharacters
 from stringbound_reports.layers import shadows
+from stringbound_reports.output import OutputWarning
 
 pytestmark = [pytest.mark.lowest, pytest.mark.filterwarnings("error")]
 
@@ -70,7 +70,7 @@ def test_any_label_is_saved_as_text(tmp_path, suffix, start):
     with figure() as picture:
         dots = Dots(xy, [1, 2], [0, 5])
         draw_map(picture, title=label, picks=xy[:1], dots=dots, links=[xy], dot_noun=label)
-    with warnings.catch_warnings(action="ignore", category=MissingCharacters):
+    with warnings.catch_warnings(action="ignore", category=OutputWarning):
         save(picture, tmp_path / f"map.{suffix}")
     data = (tmp_path / f"map.{suffix}").read_bytes()
     assert data.startswith(start)

@@ -94,6 +94,8 @@ _LOOKS = {
 ROLES = tuple(_LOOKS)[3:]
 #: The most picks to number.
 MOST_NUMBERED = 100
+#: More lines than this only darken a map and swell a report, so the shortest are left out.
+_MOST_LINES = 40_000
 #: For phases and kinds of outline: dark enough for white numbers, and apart from the map's blues.
 _COLOURS = (ACCENT, "#6a2c91", "#1d1d1b", "#b26a00", "#d6409f")
 
@@ -239,7 +241,10 @@ def _of_shapes(shapes: Any, box: Floats, *, merged: bool = False) -> tuple[Float
     parts = shapely.get_parts(shapely.union_all(shapes) if merged else shapes)
     parts = parts[shapely.intersects(parts, shapely.box(*box.ravel()))]
     rings = shapely.get_rings(shapely.orient_polygons(parts))
-    lines = np.append(rings, parts[shapely.get_dimensions(parts) == 1])
+    if len(lines := parts[shapely.get_dimensions(parts) == 1]) > _MOST_LINES:
+        lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
+        lines = lines[np.argsort(-shapely.length(lines), kind="stable")[:_MOST_LINES]]
+    lines = np.append(rings, lines)
     simplified = shapely.simplify(lines, np.ptp(box, axis=0).max() / 2e4, preserve_topology=False)
     xy, line = shapely.get_coordinates(simplified, return_index=True)
     return xy, np.diff(line, prepend=-1) != 0

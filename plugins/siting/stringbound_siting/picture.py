@@ -10,7 +10,7 @@ from stringbound.kit import geo
 from stringbound.kit.maps import Dots, draw_map
 from stringbound.kit.sites import pick_marks
 from stringbound_siting.assignment import Plan, assign
-from stringbound_siting.distances import Points, Streets, Travel
+from stringbound_siting.distances import Points, Travel
 from stringbound_siting.figures import measure_of
 from stringbound_siting.groups import Groups
 from stringbound_siting.model import Model
@@ -19,8 +19,6 @@ from stringbound_siting.options import Options
 _MOST_MARKS = 3_000
 #: More straight links than this would hide the streets.
 _MOST_OVER_STREETS = 300
-#: More lines than this only darken a map and swell a report, so the shortest are left out.
-_MOST_LINES = 40_000
 #: The columns of the assignments that shade the clients, if the result has one.
 _PARTS = {"credit": "Credit", "share": "Our share of its custom"}
 
@@ -46,8 +44,10 @@ def draw_sites(
         layers["missed"] = xy[~met]
         most = _MOST_MARKS
         if isinstance(travel := model.distances, Travel):
-            layers["streets"] = _streets(travel.streets, np.vstack([xy, site_xy]), frame)
-            layers["credit"], most = travel.streets.credit, _MOST_OVER_STREETS
+            streets, most = travel.streets, _MOST_OVER_STREETS
+            lines = np.unique(streets.lines, return_inverse=True)[1]
+            layers["streets"] = shapely.linestrings(frame.project(streets.vertices), indices=lines)
+            layers["credit"] = streets.credit
         if districts:
             layers["districts"] = _districts(districts, xy, frame)
         if districts and not districts.polygons:
@@ -84,18 +84,6 @@ def draw_sites(
         landmarks=list(zip(site_xy[named], model.site_names.of(named), strict=True)),
         **layers,
     )
-
-
-def _streets(streets: Streets, xy: Floats, frame: geo.Frame) -> Any:
-    """Return the streets as lines in a map's plane, near some points that are in it."""
-    numbers = np.unique(streets.lines, return_inverse=True)[1]
-    lines = np.asarray(shapely.linestrings(frame.project(streets.vertices), indices=numbers))
-    margin = np.ptp(xy, axis=0).max() / 2 + 500
-    view = shapely.box(*xy.min(axis=0) - margin, *xy.max(axis=0) + margin)
-    lines = lines[shapely.intersects(lines, view)]
-    if len(lines) > _MOST_LINES:
-        lines = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(lines)))
-    return lines[np.argsort(-shapely.length(lines), kind="stable")[:_MOST_LINES]]
 
 
 def _districts(districts: Groups, xy: Floats, frame: geo.Frame) -> dict[str, Any]:

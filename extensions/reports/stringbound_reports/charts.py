@@ -90,7 +90,7 @@ def _draw_chart(axes: Any, chart: series.Chart) -> None:
         axes.plot(line.x, line.y, ls=dotted, mfc="white", **style)
         axes.plot(line.x, filled, ls=solid, label=literal(line.name), **style)
     for level in chart.levels:
-        axes.axhline(level.y, color=MUTED, ls="--", lw=1, label=level.name)
+        axes.axhline(level.value, color=MUTED, ls="--", lw=1, label=level.name)
     for axis, ours in ((axes.xaxis, chart.x), (axes.yaxis, chart.y)):
         axis.set_ticks([at for at, _ in ours.ticks], [literal(text) for _, text in ours.ticks])
         axis.set_label_text(literal(ours.name))

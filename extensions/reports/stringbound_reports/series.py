@@ -33,17 +33,19 @@ _MOST_DOTS, _MOST_POINTS, _COLOURS = 60, 1_000, 7
 MOST_PANELS = 12
 
 
-class Bar(NamedTuple):
+class Level(NamedTuple):
+    """An amount to compare with others: a bar of the gap, or a line across a chart."""
+
     #: "ours", "limit", "yours", "greedy" or "target".
     kind: str
     name: str
     value: float
-    text: str
+    text: str = ""
 
 
 class Gap(NamedTuple):
     measure: str
-    bars: list[Bar]
+    bars: list[Level]
     #: Whether a better answer may exist, between ours and the bound.
     is_open: bool
 
@@ -66,23 +68,23 @@ def gap_of(result: Result) -> Gap | None:
     standing = spending_of(result) if is_reached else standing_of(result)
     measure = standing.measure
     bars = [] if is_reached else list(_other_bars(result, measure))
-    bars.append(Bar("ours", _our_name(result), measure.of(standing.figure), standing.figure_text))
+    bars.append(Level("ours", _our_name(result), measure.of(standing.figure), standing.figure_text))
     if standing.bound is not None:
         bound = measure.of(standing.bound)
-        bars.append(Bar("limit", standing.bound_label, bound, standing.bound_text))
+        bars.append(Level("limit", standing.bound_label, bound, standing.bound_text))
     heading = f"{_heading(measure)}: {'less' if measure.is_cost else 'more'} is better"
     return Gap(heading, bars, standing.bound_text not in ("", standing.figure_text))
 
 
-def _other_bars(result: Result, measure: Measure) -> Iterator[Bar]:
+def _other_bars(result: Result, measure: Measure) -> Iterator[Level]:
     *_, alone, yours = standing_of(result)
     if yours is not None:
-        yield Bar("yours", "Your plan", measure.of(yours), measure.text(yours))
+        yield Level("yours", "Your plan", measure.of(yours), measure.text(yours))
     if result.target:
         text = measure.text(result.target.value, lambda value: number(value, 8))
-        yield Bar("target", "Target", measure.of(result.target.value), text)
+        yield Level("target", "Target", measure.of(result.target.value), text)
     elif result.greedy.complete and measure.text(alone) != standing_of(result).figure_text:
-        yield Bar("greedy", "Greedy alone", measure.of(alone), measure.text(alone))
+        yield Level("greedy", "Greedy alone", measure.of(alone), measure.text(alone))
 
 
 def _heading(measure: Measure) -> str:
@@ -101,12 +103,6 @@ class Line(NamedTuple):
     y: ArrayLike
     #: For each point, whether its dot is filled. None for all.
     filled: Any = None
-
-
-class Level(NamedTuple):
-    kind: str
-    name: str
-    y: float
 
 
 class Axis(NamedTuple):
@@ -172,7 +168,7 @@ def _tick_text(tick: float, step: float) -> str:
 
 
 def _y_axis(name: str, lines: Sequence[Line], levels: Sequence[Level]) -> Axis:
-    marks = np.array([0.0, *(level.y for level in levels)])
+    marks = np.array([0.0, *(level.value for level in levels)])
     return _axis(name, np.concatenate([marks, *(np.ravel(line.y) for line in lines)]))
 
 

@@ -18,8 +18,6 @@ def draw_schedule(
     figure: Any, result: sb.Result, agents: list[Any], stages: list[Any], chances: sb.Floats
 ) -> None:
     """Draw the chances as a heat map, with a box around each cell that a schedule uses."""
-    from matplotlib.patches import Rectangle
-
     rows = {str(agent): row for row, agent in enumerate(agents)}
     small = len(agents) <= _MOST_LABELS and len(stages) <= _MOST_LABELS // 2
     width, height = 2.6 + 0.6 * len(stages), 2.2 + 0.38 * len(agents)
@@ -32,22 +30,20 @@ def draw_schedule(
         shade = "white" if chance > 0.6 * top else INK
         axes.text(column, row, f"{chance:.3g}", ha="center", va="center", color=shade)
 
-    first = len(result.fixed)
-    schedules = [("Best schedule", first, result.best.string, ACCENT, "-", 0.04)]
-    if result.greedy.string != result.best.string:
-        schedules.append(("Greedy", first, result.greedy.string, "#e69f00", "--", 0.13))
-    if result.given:
-        schedules.append(("Your schedule", first, result.given.string, "#0b7a3e", ":", 0.22))
-    if result.fixed:
-        schedules.append(("Fixed", 0, result.fixed, INK, "-", 0.04))
+    first, best, greedy = len(result.fixed), result.best.string, result.greedy.string
+    schedules = [
+        ("Best schedule", first, best, ACCENT, "-", 0.04),
+        ("Greedy", first, greedy if greedy != best else (), "#e69f00", "--", 0.13),
+        ("Your schedule", first, result.given.string if result.given else (), "#0b7a3e", ":", 0.22),
+        ("Fixed", 0, result.fixed, INK, "-", 0.04),
+    ]
     for label, start, string, colour, style, inset in schedules:
-        cells = [(start + at, rows[str(agent)]) for at, agent in enumerate(string)]
-        if not small:
-            axes.scatter(*np.reshape(cells, (-1, 2)).T, s=9, color=colour, label=label)
-        for at, (column, row) in enumerate(cells if small else ()):
-            corner, side = (column - 0.5 + inset / 2, row - 0.5 + inset), 1 - inset
-            box = Rectangle(corner, side, 1 - 2 * inset, fill=False, lw=2.4, ec=colour, ls=style)
-            axes.add_patch(box).set_label(None if at else label)
+        x, y = start + np.arange(len(string)), np.array([rows[str(agent)] for agent in string])
+        if string and small:
+            frames = {"fill": False, "lw": 2.4, "ec": colour, "ls": style, "label": label}
+            axes.bar(x, 1 - 2 * inset, 1 - inset, y - 0.5 + inset, **frames)
+        elif string:
+            axes.scatter(x, y, s=9, color=colour, label=label)
 
     for axis, labels, noun in ((axes.xaxis, stages, "Stage"), (axes.yaxis, agents, "Agent")):
         most = _MOST_LABELS // 2 if noun == "Stage" else _MOST_LABELS

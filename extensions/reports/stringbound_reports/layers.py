@@ -257,10 +257,12 @@ def relative_areas(weights: ArrayLike | None) -> Any:
     return np.minimum(0.25 + 0.75 * known / known.mean(), 6)
 
 
-def round_length(most: float) -> float:
-    """Return the length of a scale bar: 1, 2 or 5 times a power of ten, and at most this."""
+def scale_bar(most: float, unit: str) -> tuple[float, float, str]:
+    """Return 1, 2 or 5 times a power of ten, at most this, and then its amount and unit to show."""
     power = 10.0 ** math.floor(math.log10(most))
-    return power * max(step for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
+    length = power * max(step for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
+    per_unit, unit = (1000, "km") if unit == "m" and length >= 1000 else (1, unit)
+    return length, length / per_unit, unit
 
 
 def shadows(relief: Raster) -> Floats:

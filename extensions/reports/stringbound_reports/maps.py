@@ -26,7 +26,7 @@ from stringbound_reports.layers import (
     as_xy,
     frame,
     relative_areas,
-    round_length,
+    scale_bar,
     shadows,
 )
 
@@ -145,7 +145,7 @@ def draw_map(
         figure.legend(handles=keys, loc="outside lower center", ncols=ncols, handlelength=1.4)
     if unit:
         axes.set_axis_off()
-        _scale_bar(axes, unit)
+        _draw_scale(axes, unit)
     if north:
         arrow = {"arrowstyle": "<|-", "color": INK, "linewidth": 1.2, "shrinkA": 1, "shrinkB": 0}
         place = ((0.97, 0.005), (0, 24), "axes fraction", "offset points")
@@ -306,13 +306,12 @@ def _draw_labels(
                 break
 
 
-def _scale_bar(axes: Axes, unit: str) -> None:
+def _draw_scale(axes: Axes, unit: str) -> None:
     west, east = axes.get_xlim()
-    length = round_length((east - west) / 3)
-    per_unit, unit = (1000, "km") if unit == "m" and length >= 2000 else (1, unit)
+    length, amount, unit = scale_bar((east - west) / 3, unit)
     stops = west + 0.03 * (east - west) + np.array([0, length / 2, length])
     on_edge = axes.get_xaxis_transform()
     axes.plot(stops, [0.005] * 3, color=INK, lw=1.2, marker=2, transform=on_edge, clip_on=False)
-    labels = ("0", f"{length / 2 / per_unit:,g}", f"{length / per_unit:,g} {literal(unit)}")
+    labels = ("0", f"{amount / 2:,g}", f"{amount:,g} {literal(unit)}")
     for stop, label in zip(stops, labels, strict=True):
         axes.annotate(label, (stop, 0.005), (0, 9), on_edge, "offset points", ha="center", size=8.5)

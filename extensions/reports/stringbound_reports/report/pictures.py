@@ -106,23 +106,21 @@ def _plan(hooks: Hooks, result: Result, string: Any, today: tuple[Any, ...]) -> 
 
 
 def _drawing(hooks: Hooks, result: Result) -> Drawing | None:
+    from matplotlib.transforms import Affine2D
+
     with figure() as drawn:
         ask_draw_result(hooks, result, drawn)
         if not drawn.axes:
             return None
         fit_fonts(drawn)
         png = as_png(drawn, min(_DPI, int(_MOST_PIXELS / max(drawn.get_size_inches()))))
-    found = [
-        spot for axes in drawn.axes if "_layers" in vars(axes) for spot in _spots_on(axes, result)
-    ]
-    return Drawing(base64.b64encode(png).decode(), round(drawn.get_figwidth(), 2), found)
-
-
-def _spots_on(axes: Any, result: Result) -> list[Spot]:
-    """Return the sites on some axes, which must have been drawn, so that their layout is final."""
-    shares = axes.transData + axes.figure.transFigure.inverted()
-    scale, offset = np.array([100, -100]), np.array([0, 100])
-    return spots_of(axes._layers, result, lambda xy: shares.transform(xy) * scale + offset)
+    spots = []
+    for axes in (axes for axes in drawn.axes if "_layers" in vars(axes)):
+        # Only now that the figure has been drawn is its layout final.
+        percent = Affine2D().scale(100, -100).translate(0, 100)
+        place = axes.transData + drawn.transFigure.inverted() + percent
+        spots += spots_of(vars(axes)["_layers"], result, place.transform)
+    return Drawing(base64.b64encode(png).decode(), round(drawn.get_figwidth(), 2), spots)
 
 
 def _table_layers(result: Result) -> Layers | None:

@@ -44,7 +44,9 @@ class Map:
         self.view, self.layers, self.names = view, layers, list(by_name)
         self.background = layers.background(view.box)
         self.relief = layers.relief and view.hillshade(layers.relief)
-        self.districts = [(view.place(xy), name) for xy, name in layers.district_names(view.box)]
+        self.districts = [
+            (view.percent(xy)[0], name) for xy, name in layers.district_names(view.box)
+        ]
         # All plans share one scale of shades, so that they can be compared.
         ends = layers.ends(*(plan.layers for plan in plans if plan is not ours))
         self.ends = [number(end, 3) for end in ends]
@@ -66,7 +68,7 @@ class Sheet:
         alone = raster.by_site if raster and 0 < len(raster.by_site or ()) <= sights else {}
         #: The raster of each site alone, with the site's place.
         self.sights = [
-            (view.place(site), view.image(svg.shaded(values, *ends), layers.raster.extent))
+            (view.percent(site)[0], view.image(svg.shaded(values, *ends), layers.raster.extent))
             for site, values in alone.items()
         ]
         self.strokes = layers.strokes(view.box)

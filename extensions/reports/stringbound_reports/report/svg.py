@@ -19,7 +19,7 @@ from stringbound_reports.layers import (
     Stroke,
     as_xy,
     relative_areas,
-    round_length,
+    scale_bar,
     shadows,
 )
 
@@ -71,9 +71,6 @@ class View:
         shares = (as_xy(xy) - (west, north)) / (east - west, south - north)
         return as_xy(np.rint(50_000 * shares) / 500)
 
-    def place(self, point: Any) -> Any:
-        return self.percent(point)[0].tolist()
-
     def at(self, xy: Any) -> Any:
         size = (self.width, self.height)
         return np.rint(np.nan_to_num(self.percent(xy)) * size / 100).astype(int)
@@ -104,10 +101,8 @@ class View:
 
     def scale_bar(self, unit: str) -> tuple[float, str]:
         """Return a round length: its share of the width in percent, and its label."""
-        length = round_length(self.across / 4)
-        label = f"{number(length)} {unit or 'units'}"
-        label = f"{number(length / 1000)} km" if unit == "m" and length >= 1000 else label
-        return round(100 * length / self.across, 2), label
+        length, amount, unit = scale_bar(self.across / 4, unit or "units")
+        return round(100 * length / self.across, 2), f"{number(amount)} {unit}"
 
 
 class Points:

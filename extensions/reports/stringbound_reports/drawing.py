@@ -36,6 +36,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 10,
     "text.parse_math": False,
     "text.color": INK,
+    "axes.prop_cycle": f"cycler(color={list(PALETTE)})",
     "axes.edgecolor": MUTED,
     "axes.labelcolor": INK,
     "axes.spines.top": False,
@@ -114,10 +115,8 @@ def as_png(figure: Figure, dpi: int) -> bytes:
 @contextlib.contextmanager
 def _house_style() -> Iterator[None]:
     import matplotlib.style
-    from matplotlib.rcsetup import cycler
 
-    colours = {"axes.prop_cycle": cycler(color=PALETTE)}
-    with matplotlib.style.context(["default", _STYLE | colours]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # matplotlib warns of each missing character by itself, and `fit_fonts` of all at once.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not")
         yield

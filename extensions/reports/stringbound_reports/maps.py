@@ -291,7 +291,7 @@ def _draw_labels(
     centres, view = xy * points_per_unit, np.array([axes.get_xlim(), axes.get_ylim()]).T
     boxes, view = [np.array([at - radius, at + radius]) for at in centres], view * points_per_unit
     for place, centre, label in zip(xy, centres, labels, strict=True):
-        text = literal(label, _LONGEST)
+        text = literal(label or "", _LONGEST)
         half = np.array([(0.68 if text.isupper() else 0.56) * size * len(text), 1.25 * size]) / 2
         for side in map(np.array, _SIDES) if text else ():
             offset = side * (radius + 2) * (0.8 if side.all() else 1)

@@ -1,7 +1,5 @@
 """A schedule drawn on its table of probabilities."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from typing import Any

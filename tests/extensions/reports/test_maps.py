@@ -102,3 +102,20 @@ def test_the_background_does_not_widen_the_view():
         axes = draw_map(picture, title="", picks=[(0, 0), (10, 10)], **background)
         assert np.ptp(axes.get_xlim()) < 20
         assert "© The surveyors" in [text.get_text() for text in axes.texts]
+
+
+def test_a_raster_and_dots_share_the_scale_that_the_bar_shows():
+    raster, dots = Raster([[0, 10]], (0, 1, 0, 1)), Dots([(0, 0), (1, 1)], [4, 20])
+    with figure() as picture:
+        axes = draw_map(picture, title="", picks=[], raster=raster, dots=dots)
+    scales = axes.images[0].get_clim(), axes.collections[0].get_clim(), picture.axes[1].get_ylim()
+    assert set(scales) == {(0, 20)}
+
+
+def test_of_too_many_streets_the_longest_in_view_are_drawn(monkeypatch):
+    monkeypatch.setattr("stringbound_reports.layers._MOST_LINES", 2)
+    joined, far = [[(0, 1), (3, 1)], [(3, 1), (6, 1)]], [(0, 900), (900, 900)]
+    streets = shapely.linestrings([[(0, 2), (4, 2)], [(0, 3), (5, 3)], *joined, far])
+    with figure() as picture:
+        axes = draw_map(picture, title="", picks=[(0, 0), (10, 10)], streets=streets)
+    assert axes.patches[0].get_path().vertices.tolist() == [[0, 1], [6, 1], [0, 3], [5, 3]]

@@ -136,6 +136,16 @@ def test_a_plan_that_the_problem_cannot_draw_is_named():
     assert "could not draw these plans: Your plan." in text_of(sb.certify(Fussy(), ["007"]))
 
 
+def test_picks_that_are_not_all_drawn_keep_the_problems_labels():
+    class Partial(Depots):
+        @sb.hookimpl
+        def draw_result(self, result, figure):
+            maps.draw_map(figure, title="", picks=[(0, 0)], labels=["Own"], numbers=[2])
+
+    [spot] = pictures.pictures_of(sb.run(Partial(), horizon=3)).map.still.spots
+    assert (spot.number, spot.label) == (2, "Own")
+
+
 def test_marks_lie_over_those_of_the_problems_own_picture():
     drawing = pictures.pictures_of(sb.run(DrawnDepots(), horizon=3)).drawing
     image = Image.open(io.BytesIO(base64.b64decode(drawing.png))).convert("RGB")
@@ -180,6 +190,19 @@ def test_a_stored_result_has_a_map_after_its_input_is_gone(tmp_path):
     found = pictures.pictures_of(sb.Result.from_json(stored))
     assert [spot.number for spot in found.map.still.spots] == [1, 2]
     assert "changed or gone" in found.note
+
+
+@pytest.mark.parametrize("name", ["facility-location", "max-coverage"])
+def test_a_results_tables_give_the_clients_that_the_problem_draws(name):
+    radius = {"radius": 4000} if name == "max-coverage" else {}
+    result = sb.run(sb.load(name, points=VILLAGES, **radius), 1, fixed=["Carr"])
+    own, rebuilt = pictures.pictures_of(result).map.layers, pictures._table_layers(result)
+
+    def facts(layers):
+        to_sites = np.hypot(*(layers.dot - layers.dots.sites).T)
+        return [*to_sites, *layers.dots.weights, *layers.ends(), len(layers.missed)]
+
+    assert facts(rebuilt) == pytest.approx(facts(own), abs=0.1)
 
 
 @pytest.mark.parametrize("worth", [0, 1e-300, 1e300, -1])

@@ -67,9 +67,9 @@ def pictures_of(result: Result) -> Pictures:
     others = dict(_other_plans(hooks, result)) if sketch.layers else {}
     if missing := [name for name, plan in others.items() if plan is None]:
         note = f"The problem could not draw these plans: {', '.join(missing)}."
-    ours = Plan(result, layers)
-    plans = {"Today": None, "Our plan" if result.given else "The plan": ours} | others
-    return Pictures(Map(ours, {name: one for name, one in plans.items() if one}), drawing, note)
+    ours = "Our plan" if result.given else "The plan"
+    plans = {"Today": None, ours: Plan(result, layers)} | others
+    return Pictures(Map({name: one for name, one in plans.items() if one}, ours), drawing, note)
 
 
 def _other_plans(hooks: Hooks, result: Result) -> Iterator[tuple[str, Plan | None]]:
@@ -125,7 +125,7 @@ def _drawing(hooks: Hooks, result: Result) -> Drawing | None:
 
 def _table_layers(result: Result) -> Layers | None:
     """Return the layers of a map from a result alone, or None if it has no positions."""
-    rows = rows_by_role(result) | {"missed": by_row(result.tables.get("missed", {}))}
+    rows = rows_by_role(result)
     places = {role: _places(its) for role, its in rows.items()}
     open_rows = [*rows["fixed"], *rows["existing"], *rows["picks"]]
     if not len(sites := _places(open_rows)):
@@ -133,6 +133,7 @@ def _table_layers(result: Result) -> Layers | None:
     if not len(sites):
         return None
     places["given"] = as_xy(result.given.positions if result.given else None)
+    places["missed"] = _places(by_row(result.tables.get("missed", {})))
     frame = geo.Frame.around(geo.Points("the sites", sites, result.crs))
     layers: dict[str, Any] = {role: frame.forward(xy) for role, xy in places.items()}
     if len(xy := _places(clients := by_row(result.tables.get("assignments", {})))):

@@ -38,20 +38,18 @@ class Map:
     script = (resources.files(__package__) / "templates" / "map.js").read_text(encoding="utf-8")
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 
-    def __init__(self, ours: Plan, by_name: dict[str, Plan]) -> None:
-        plans, layers = list(by_name.values()), ours.layers
-        view = svg.View(frame(np.vstack([plan.layers.held() for plan in plans])))
-        self.view, self.layers, self.names = view, layers, list(by_name)
-        self.background = layers.background(view.box)
+    def __init__(self, by_name: dict[str, Plan], ours: str) -> None:
+        plans, layers = list(by_name.values()), by_name[ours].layers
+        box = frame(np.vstack([plan.layers.held() for plan in plans]))
+        self.view = view = svg.View(box)
+        self.layers, self.names, self.background = layers, list(by_name), layers.background(box)
         self.relief = layers.relief and view.hillshade(layers.relief)
-        self.districts = [
-            (view.percent(xy)[0], name) for xy, name in layers.district_names(view.box)
-        ]
+        self.districts = [(view.percent(xy)[0], name) for xy, name in layers.district_names(box)]
         # All plans share one scale of shades, so that they can be compared.
-        ends = layers.ends(*(plan.layers for plan in plans if plan is not ours))
+        ends = layers.ends(*(plan.layers for name, plan in by_name.items() if name != ours))
         self.ends = [number(end, 3) for end in ends]
         self.sheets = [Sheet(plan, view, ends, _MOST_SIGHTS // len(plans)) for plan in plans]
-        self.still = self.sheets[[plan is ours for plan in plans].index(True)]
+        self.still = self.sheets[self.names.index(ours)]
         #: The places of the points, once for all the sheets that share them.
         self.places = list(dict.fromkeys(sheet.points.places for sheet in self.sheets))
         #: The class that sets the size of the sites' marks.
@@ -120,19 +118,19 @@ def rows_by_role(result: Result, *, existing_apart: bool = True) -> dict[str, li
 def spots_of(layers: Layers, result: Result, place: Callable[[Floats], Floats]) -> list[Spot]:
     """Return the sites of a map. `place` turns its coordinates into percent."""
     spots, tips_at = [], dict[tuple[float, float], list[Tip]]()
-    for role, rows in rows_by_role(result, existing_apart=len(layers.existing) > 0).items():
+    rows = rows_by_role(result, existing_apart=len(layers.existing) > 0)
+    if len(rows["picks"]) != len(layers.picks):  # The problem draws others, with its own labels.
+        own = zip(layers.numbers, layers.labels, strict=False)
+        rows["picks"] = [{"#": order, "site": label or None} for order, label in own]
+    for role in (role for role in ROLES if len(getattr(layers, role)) <= _MOST_SPOTS):
         marks = [layer for layer in layers.marks() if layer.role == role]
         sites = [(layer, x, y) for layer in marks for x, y in place(layer.xy).round(3).tolist()]
-        if len(sites) > _MOST_SPOTS:
-            continue
-        if len(rows) != len(sites):  # The problem draws others, so only its own labels can hold.
-            own = zip(layers.numbers, layers.labels, strict=False) if role == "picks" else ()
-            rows[:] = [{"#": at, "site": label or None} for at, label in own] or [{}] * len(sites)
-        for (layer, x, y), row in zip(sites, rows, strict=False):
+        for at, (layer, x, y) in enumerate(sites):
+            row = rows[role][at] if len(rows[role]) == len(sites) else {}
             if len(tips := tips_at.setdefault((x, y), [])) < 4:
                 tips.insert(0, _tip(row, layer.name, result))
             if 0 <= x <= 100 and 0 <= y <= 100:
-                order = row["#"] if role == "picks" else None
+                order = row.get("#") if role == "picks" else None
                 label = cut(label_of(row.get("name"), row.get("site"), result), 28)
                 spots.append(Spot(role, x, y, order, layer.colour, label, tips))
     return spots

@@ -136,11 +136,11 @@ def draw_map(
     _lay_out(figure, title, subtitle, max(width + 1.6, 7.2), height + 0.7)
 
     strokes = layers.background(box) + layers.strokes(box)
-    patches = [_draw_stroke(axes, stroke) for stroke in strokes]
-    _draw_values(axes, layers, next((one for one in patches if one.get_gid() == "region"), None))
+    patches = [(stroke, _draw_stroke(axes, stroke)) for stroke in strokes]
+    _draw_values(axes, layers, next((its for one, its in patches if one.kind == "region"), None))
     _draw_background(axes, layers, box)
     keys = _draw_marks(axes, layers, 72 * inches_per_unit)
-    if keys := keys + [patch for patch in patches[::-1] if patch.get_label()]:
+    if keys := keys + [patch for stroke, patch in patches[::-1] if stroke.name]:
         ncols = len(keys) if len(keys) <= 4 else math.ceil(len(keys) / 2)
         figure.legend(handles=keys, loc="outside lower center", ncols=ncols, handlelength=1.4)
     if unit:
@@ -179,7 +179,7 @@ def _draw_stroke(axes: Axes, stroke: Stroke) -> Any:
     patch = PathPatch(path, ec=stroke.edge, fc=stroke.fill, lw=stroke.width, joinstyle="round")
     zorder = {"districts": 3, "region": 3, "reach": 3, "route": 5.2}.get(stroke.kind, 2)
     patch.set(zorder=zorder, rasterized=len(path) > 20 * _MOST_AS_VECTORS, in_layout=False)
-    patch.set(label=literal(stroke.name), gid=stroke.kind)
+    patch.set_label(literal(stroke.name))
     return axes.add_artist(patch)
 
 

@@ -147,8 +147,8 @@ def _headers(table: Table, columns: list[int]) -> list[Any] | None:
         where = f"{table.name}, column {table.title(columns[texts.index('')])}"
         raise StringboundError(f"{where}: the header is blank. Name the column.")
     headers = [table.keys[column] for column in columns] if table.keys else texts
-    if len(set(headers)) < len(columns):
-        one, other = (columns[place] for place in first_repeat(factorize(headers)[1]))
+    if repeat := first_repeat(factorize(headers)[1]):
+        one, other = (columns[place] for place in repeat)
         raise StringboundError(
             f"{table.name}: columns {table.places[one]} and {table.places[other]} are both called "
             f"{table.title(one)}. Rename one."

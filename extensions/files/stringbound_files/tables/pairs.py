@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from stringbound.errors import StringboundError
-from stringbound.numerics import Floats, Indices
+from stringbound.numerics import Floats
 from stringbound_files.sources.cells import listed
 from stringbound_files.tables import lists, roles, words
 from stringbound_files.tables.layout import ambiguous_header, is_header, settle_header
@@ -200,30 +200,16 @@ def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
         pending = pool.submit(table.labels, columns[0])
         values = pool.submit(table.numbers, columns[2], kind=kind) if columns[2:] else None
         second, first = table.labels(columns[1]), pending.result()
-        _check_distinct(table, first, second)
-    table = noting_twins(noting_twins(table, first, columns[0], "ids"), second, columns[1], "ids")
-    return Pairs(first, second, values.result() if values else None, table, columns)
-
-
-def _check_distinct(table: Table, first: Labels, second: Labels) -> None:
-    keys = first.codes * len(second.names)
-    keys += second.codes
-    if _has_repeats(keys, len(first.names) * len(second.names)):
-        earlier, row = first_repeat(keys)
+        repeat = first_repeat(first.codes * len(second.names) + second.codes)
+    if repeat:
+        earlier, row = repeat
         pair = listed([first.names[first.codes[row]], second.names[second.codes[row]]])
         raise StringboundError(
             f"{table.where(row)}: the pair {pair} is already in row {table.lines[earlier]}. "
             "Give each pair one row."
         )
-
-
-def _has_repeats(keys: Indices, possible: int) -> bool:
-    if possible <= 8 * len(keys):
-        seen = np.zeros(possible, dtype=bool)
-        seen[keys] = True
-        return int(np.count_nonzero(seen)) < len(keys)
-    ordered = np.sort(keys)
-    return bool((ordered[1:] == ordered[:-1]).any())
+    table = noting_twins(noting_twins(table, first, columns[0], "ids"), second, columns[1], "ids")
+    return Pairs(first, second, values.result() if values else None, table, columns)
 
 
 def _usage(wanted: Sequence[Aliases]) -> str:

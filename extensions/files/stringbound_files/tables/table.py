@@ -6,7 +6,6 @@ import shlex
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from string import ascii_lowercase
 from typing import Any
 
 import attrs
@@ -185,8 +184,8 @@ class Table:
         if self.keys is None and texts != names:
             names, merged = factorize(texts)
             codes = merged[codes]
-        if unique and len(names) < len(codes):
-            earlier, row = first_repeat(codes)
+        if unique and (repeat := first_repeat(codes)):
+            earlier, row = repeat
             raise StringboundError(
                 f"{self.where(row, column)}: {quoted(names[codes[row]])} is already in row "
                 f"{self.lines[earlier]}. Give each id one row."
@@ -390,27 +389,21 @@ def noting_times(table: Table, columns: Sequence[int]) -> Table:
 
 def noting_twins(table: Table, labels: Labels, column: int, noun: str) -> Table:
     """Return the table with a note on the first two labels that differ only in case or a dot."""
-    if not isinstance(labels.names[0], str):
+    names = labels.names if isinstance(labels.names[0], str) else []
+    plain = [unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".") for name in names]
+    if not (twins := first_repeat(factorize(plain)[1])):
         return table
-    text = "\0".join(map(str, labels.names)) + "\0"
-    # Twins need a letter in both cases, and that is far quicker to rule out.
-    is_mixed = any(letter in text and letter.upper() in text for letter in ascii_lowercase)
-    if not is_mixed and text.isascii() and ".\0" not in text:
-        return table
-    spellings: dict[str, str] = {}
-    for at, name in enumerate(labels.names):
-        plain = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".")
-        if (other := spellings.setdefault(plain, name)) != name:
-            return table.noting(
-                f"{table.where(int(np.argmax(labels.codes == at)), column)}: {quoted(name)} and "
-                f"{quoted(other)} count as two {noun}. If they are one, spell them alike."
-            )
-    return table
+    earlier, later = twins
+    return table.noting(
+        f"{table.where(int(np.argmax(labels.codes == later)), column)}: {quoted(names[later])} and "
+        f"{quoted(names[earlier])} count as two {noun}. If they are one, spell them alike."
+    )
 
 
-def first_repeat(keys: NDArray[np.integer[Any]]) -> tuple[int, int]:
-    """Return the two rows of the earliest repeat, given that there is one."""
-    repeated = np.ones(len(keys), dtype=bool)
-    repeated[np.unique(keys, return_index=True)[1]] = False
-    row = int(np.argmax(repeated))
-    return int(np.argmax(keys == keys[row])), row
+def first_repeat(keys: Indices) -> tuple[int, int] | None:
+    """Return the two rows of the earliest repeat among keys of 0 or more, if there is one."""
+    ordered = np.sort(keys.astype(np.min_scalar_type(keys.max(initial=0))))  # Narrow is quicker.
+    if not (ordered[1:] == ordered[:-1]).any():
+        return None
+    row = np.delete(np.arange(len(keys)), np.unique(keys, return_index=True)[1])[0]
+    return int(np.argmax(keys == keys[row])), int(row)

@@ -85,7 +85,10 @@ class ListCells:
 
     def factorize(self) -> tuple[list[Any], Indices]:
         """Return the distinct values in order of appearance, and each row's index among them."""
-        return factorize(self.data)
+        try:
+            return factorize(self.data)
+        except TypeError:  # Lists cannot be hashed, so every cell counts as distinct.
+            return list(self.data), np.arange(len(self.data))
 
     def floats(self, mark: str | None) -> Floats | None:
         """Return the numbers, if all are plain ones with no separator but this decimal mark."""

@@ -110,10 +110,7 @@ def _answers(table: Table, column: int, role: str) -> Floats | None:
     is_taken |= not column and len(set(table.sample(0))) == len(table)  # The ids may be 0 and 1.
     if is_taken or roles.is_index(table, column) or marks_ids(header) or mentions(header, "rank"):
         return None
-    try:
-        values = table.parsed(column, "tick").round(6)
-    except StringboundError:  # Its cells hold lists.
-        return None
+    values = table.parsed(column, "tick").round(6)
     is_mixed = not values.all() and (values.any() or _is_called(header, role))
     return values if is_mixed and np.isin(values, (0, 1)).all() else None
 

@@ -1,10 +1,9 @@
 """A table that has been read, and the checked ways to get ids and numbers out of it."""
 
-import contextlib
 import re
 import shlex
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -174,7 +173,10 @@ class Table:
         column, unique
             The column, and whether to refuse a repeated id. A blank one is always refused.
         """
-        names, codes = self._factorize(column)
+        names, codes = self.cells[self._position(column)].factorize()
+        if not all(issubclass(kind, Hashable) for kind in set(map(type, names))):
+            cause = f"{self.name}, column {self.title(column)}: a cell holds a list or the like"
+            raise StringboundError(f"{cause}. Give each cell one id.")
         texts = texts_of(names)
         errors = filter(numerals.SHEET_ERROR.fullmatch, texts) if "#" in "".join(texts) else ()
         if (text := "" if "" in texts else next(iter(errors), None)) is not None:
@@ -205,15 +207,13 @@ class Table:
 
     def parsed(self, column: int, kind: Kind = "number") -> Floats:
         """Return a `column` as unchecked numbers of a `kind`, with NaN for any other cell."""
-        with self._refusing_lists(column):
-            return self.decimals.numbers(self.cells[column], kind)
+        return self.decimals.numbers(self.cells[column], kind)
 
     def block(self, columns: Sequence[int], kind: Kind) -> Floats:
         """Return several `columns` side by side, each as `parsed` gives it for this `kind`."""
         values = np.empty((len(self), len(columns)))
         for cells, some in self.cells.select(columns).blocks():
-            with self._refusing_lists(columns[some.start]):
-                values[:, some] = self.decimals.numbers(cells, kind).reshape(len(self), -1)
+            values[:, some] = self.decimals.numbers(cells, kind).reshape(len(self), -1)
         return values
 
     def checked(self, values: Floats, columns: Sequence[int], kind: Kind) -> Floats:
@@ -261,7 +261,7 @@ class Table:
 
     def distinct(self, column: int) -> int:
         """Return how many different cells a `column` has."""
-        return len(self._factorize(column)[0])
+        return len(self.cells[self._position(column)].factorize()[0])
 
     def take(self, rows: slice | Sequence[int] | NDArray[np.integer[Any]]) -> "Table":
         """Return the table of these `rows`, which keep their numbers in messages."""
@@ -329,18 +329,6 @@ class Table:
 
     def _position(self, column: int | str) -> int:
         return self.require(column) if isinstance(column, str) else column
-
-    def _factorize(self, column: int | str) -> tuple[list[Any], Indices]:
-        with self._refusing_lists(column):
-            return self.cells[self._position(column)].factorize()
-
-    @contextlib.contextmanager
-    def _refusing_lists(self, column: int | str) -> Iterator[None]:
-        try:
-            yield
-        except TypeError:
-            cause = f"{self.name}, column {self.title(column)}: a cell holds a list or the like"
-            raise StringboundError(f"{cause}. Give each cell one id or number.") from None
 
     @cached_property
     def decimals(self) -> Decimals:

@@ -281,8 +281,8 @@ def _checked_array(rows: Any, labels: list[Any] | None, name: str, kind: Kind) -
         values = read_only(array)
         if kind in ("route", "gaps") and np.isnan(values.min()):
             values = np.where(np.isnan(values), SPELT[kind][""], values)
-    values = numerals.tidied(values, kind)
-    if (invalid := numerals.first_invalid(values, kind)) is not None:
+    values, invalid = numerals.screened(values, kind)
+    if invalid is not None:
         row, column = divmod(invalid, values.shape[1])
         text = text_of(array[row, column]) or str(array[row, column]).strip()
         raise refusal(f"{where(row)}, column {column + 1}", text, values[row, column], kind)
@@ -329,9 +329,10 @@ def checked_sparse(matrix: Any, name: str, kind: Kind) -> Any:
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()  # That is what a repeated entry means to SciPy.
-    matrix.data = numerals.tidied(np.asarray(matrix.data, dtype=float), kind)
-    if (at := numerals.first_invalid(matrix.data, kind)) is not None:
+    matrix.data, at = numerals.screened(np.asarray(matrix.data, dtype=float), kind)
+    if at is not None:
         cells, value = matrix.tocoo(), float(matrix.data[at])
         where = f"{name}, row {cells.row[at] + 1}, column {cells.col[at] + 1}"
-        raise StringboundError(f"{where}: {numerals.complaint(f'{value:g}', value, kind)}")
+        # It is no MissingDistanceError, as no other kind would accept the entry either.
+        raise StringboundError(str(refusal(where, f"{value:g}", value, kind)))
     return matrix

@@ -15,7 +15,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
-from stringbound_files.sources.cells import ListCells, quoted, text_of
+from stringbound_files.sources.cells import ListCells, first_true, quoted, text_of
 from stringbound_files.tables.words import NAMES, means
 
 #: A "distance" is 0 or more, and infinite where there is no way; a "route" may also be left blank
@@ -164,28 +164,29 @@ def without_routes(values: Floats, kind: Kind, no_route: str | None) -> Floats:
     return values
 
 
-def tidied(values: Floats, kind: Kind) -> Floats:
-    """Return the values, without round-off that makes a distance negative, as in 1 - x @ x.T."""
-    if kind not in DISTANCES or not values.size or not values.min() < 0:
-        return values
-    scale = min(values.max(where=np.isfinite(values), initial=1e-6), 1)
-    return np.where((values < 0) & (values > -1e-6 * scale), 0.0, values)
+def screened(values: Floats, kind: Kind) -> tuple[Floats, int | None]:
+    """Return the values, and the flat position of the first that is not of this kind.
 
-
-def first_invalid(values: Floats, kind: Kind) -> int | None:
-    """Return the flat position of the first value that is not of this kind."""
+    Round-off that makes a distance negative, as in 1 - x @ x.T, is set to 0.
+    """
     largest = np.finfo(float).max
     low = -largest if kind == "number" else 0
     high = math.inf if kind in DISTANCES else 1 if kind == "probability" else largest
     if not values.size or (low <= values.min() and values.max() <= high):
-        return None
-    return int(np.argmin((values >= low) & (values <= high)))
+        return values, None
+    if kind in DISTANCES:
+        scale = min(values.max(where=np.isfinite(values), initial=1e-6), 1)
+        values = np.where((values < 0) & (values > -1e-6 * scale), 0.0, values)
+    return values, first_true(~((values >= low) & (values <= high)))
 
 
-def complaint(text: str, value: float, kind: Kind) -> str:
-    """Return why a cell is not of this kind, and what to do about it."""
+class MissingDistanceError(StringboundError):
+    """A distance is blank or NaN. Read it as the kind "route" if that means no route."""
+
+
+def refusal(where: str, text: str, value: float, kind: Kind) -> StringboundError:
+    """Return the error for a cell that is not of this kind: why not, and what to do about it."""
     no_way = "If there is no route, write inf, or delete the row of a long table."
-    is_distance = kind in DISTANCES
     if math.isnan(value):
         cause = f"{quoted(text)} is not a number" if text else "the cell is blank"
         fix = "Write a plain number, without units." if text else "Fill in a number."
@@ -197,25 +198,18 @@ def complaint(text: str, value: float, kind: Kind) -> str:
             cause, fix = f"{quoted(text)} could be h:mm or m:ss", "Write it as h:mm:ss."
         elif kind in ("answer", "tick"):
             fix = "Write 1 or 0 throughout, or leave every 0 blank."
-        return f"{cause}. {no_way if is_distance and not is_word(text) else fix}"
-    if math.isinf(value):
-        return f"{quoted(text)} is not finite. Write a finite number."
-    if kind != "probability":
-        return f"{text} is negative. Write 0 or more." + (f" {no_way}" if is_distance else "")
-    if 1 < value <= 100 and "%" not in text:
-        return f"{text} is not a probability. For a percentage, write {text}%."
-    return f"{text} is not a probability. Write a number from 0 to 1."
-
-
-class MissingDistanceError(StringboundError):
-    """A distance is blank or NaN. Read it as the kind "route" if that means no route."""
-
-
-def refusal(where: str, text: str, value: float, kind: Kind) -> StringboundError:
-    """Return the error for a cell that is not of this kind."""
+        fix = no_way if kind in DISTANCES and not is_word(text) else fix
+    elif math.isinf(value):
+        cause, fix = f"{quoted(text)} is not finite", "Write a finite number."
+    elif kind == "probability":
+        cause, fix = f"{text} is not a probability", "Write a number from 0 to 1."
+        if 1 < value <= 100 and "%" not in text:
+            fix = f"For a percentage, write {text}%."
+    else:
+        cause = f"{text} is negative"
+        fix = f"Write 0 or more. {no_way}" if kind in DISTANCES else "Write 0 or more."
     is_missing = kind == "distance" and text.casefold() in SPELT["route"]
-    error = MissingDistanceError if is_missing else StringboundError
-    return error(f"{where}: {complaint(text, value, kind)}")
+    return (MissingDistanceError if is_missing else StringboundError)(f"{where}: {cause}. {fix}")
 
 
 @attrs.frozen

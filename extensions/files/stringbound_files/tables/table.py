@@ -219,8 +219,8 @@ class Table:
     def checked(self, values: Floats, columns: Sequence[int], kind: Kind) -> Floats:
         """Return the `values` of some `columns`, or refuse the first that is not of this `kind`."""
         values = numerals.without_routes(values, kind, self.setting("noroute"))
-        values = numerals.tidied(values, kind)
-        if (invalid := numerals.first_invalid(values, kind)) is None:
+        values, invalid = numerals.screened(values, kind)
+        if invalid is None:
             return values
         row, at = divmod(invalid, len(columns))
         where, (text,) = self.where(row, columns[at]), self.texts(columns[at], slice(row, row + 1))

@@ -16,7 +16,7 @@ from stringbound_files.tables.numerals import Kind, are_whole
 from stringbound_files.tables.reading import read_grid
 from stringbound_files.tables.roles import Aliases, is_index
 from stringbound_files.tables.rows import known_rows
-from stringbound_files.tables.table import Table, noted, noting_times
+from stringbound_files.tables.table import Table, fault, noted, noting_times
 from stringbound_files.tables.words import WEIGHT_NAMES, is_nameless, names_ids
 
 
@@ -215,11 +215,10 @@ def _joined(
     rows = {text: row for row, text in enumerate(texts)}
     missing = [text for text in wanted if text not in rows]
     if extra := [text for text in texts if text not in known]:
-        others = f" Nor are {len(extra) - 1:,} more." if len(extra) > 1 else ""
-        raise StringboundError(
-            f"{table.where(rows[extra[0]], key)}: {quoted(extra[0])} is not an id in the other "
-            f"table.{others} Correct or delete the row.{suggestion(extra[0], missing[:1000])}"
-        )
+        others = f". Nor are {len(extra) - 1:,} more" if len(extra) > 1 else ""
+        cause = f"{quoted(extra[0])} is not an id in the other table{others}"
+        fix = f"Correct or delete the row.{suggestion(extra[0], missing[:1000])}"
+        raise fault(table, cause, fix, rows[extra[0]], key)
     if missing:
         some = listed(missing, 3)
         raise StringboundError(f"{table.name} has no {what} for {some}. Add a row for each id.")
@@ -239,10 +238,8 @@ def _id_column(table: Table, wanted: list[str], what: str, aliases: Aliases) -> 
     matches = {c: len(known.intersection(cells)) for c, cells in texts.items()}
     found = [column for column, count in matches.items() if count]
     if not found:
-        raise StringboundError(
-            f"{table.name}: no column holds ids such as {listed(wanted, 3)}. "
-            f"Put each id beside its {what}, written as in the other table."
-        )
+        fix = f"Put each id beside its {what}, written as in the other table."
+        raise fault(table, f"no column holds ids such as {listed(wanted, 3)}", fix)
     # Row numbers and whole weights can match by chance, even better than ids with a typo do.
     most = max(matches.values())
     named = [c for c in found if names_ids(table.columns[c]) and 2 * matches[c] >= most]

@@ -23,7 +23,7 @@ from stringbound_files.tables.numerals import DISTANCES, GAP, Kind
 from stringbound_files.tables.pairs import Labelled, Pairs, names_side, read_pairs, turned
 from stringbound_files.tables.reading import read_grid
 from stringbound_files.tables.roles import Aliases, find_ids, find_weights
-from stringbound_files.tables.table import Labels, Table, advice
+from stringbound_files.tables.table import Labels, Table, advice, fault
 from stringbound_files.tables.words import NAMES, is_nameless, is_weight, key, means
 
 Ids = Sequence[Any]
@@ -157,10 +157,9 @@ def _from_pairs(pairs: Pairs, weight: str | None) -> Labelled:
         cells = table.numbers(column := table.require(weight), kind="nonnegative")
         table, weights = table.using(weight=column), _by_id(cells, first)
         if (row := first_true(cells != weights[first.codes])) is not None:
-            raise StringboundError(
-                f"{table.where(row, column)}: {first.names[first.codes[row]]!r} weighs "
-                f"{cells[row]:g} here, but {weights[first.codes[row]]:g} in an earlier row."
-            )
+            name, earlier = first.names[first.codes[row]], weights[first.codes[row]]
+            cause = f"{name!r} weighs {cells[row]:g} here, but {earlier:g} in an earlier row"
+            raise fault(table, cause, "Give it one weight.", row, column)
     ids = first.names, second.names
     return Labelled(table.name, *ids, values, table.notes, pairs, weights, table.roles)
 

@@ -16,7 +16,7 @@ from stringbound_files.tables import numerals, roles, words
 from stringbound_files.tables.numerals import Kind, are_times, are_whole, is_number, is_word
 from stringbound_files.tables.roles import Verdict, columns_beside
 from stringbound_files.tables.rows import matching_rows
-from stringbound_files.tables.table import Table, conditions
+from stringbound_files.tables.table import Table, conditions, noted
 from stringbound_files.tables.words import fold, is_header_word, key, keys, means, mentions
 
 #: How many cells of a row are enough to tell a title or a footnote.
@@ -283,8 +283,7 @@ def settle_header(
                 note = f"read as a header. If it is data, {grid.advice('header=no')}"
                 table = table.noting(f"{grid.where(0)}: {note}.")
         elif roles.is_counting(list(filter(is_number, grid.first_cells()[:10]))):
-            advice = grid.advice("header=yes")
-            table = grid.noting(f"{grid.where(0)}: read as data. If it is a header, {advice}.")
+            table = noted(grid, f"read as data. If it is a header, {grid.advice('header=yes')}.", 0)
     table = matching_rows(table) if len(table) else table
     if table.setting("skip"):
         table = without_skipped(table)
@@ -306,8 +305,8 @@ def _with_header(grid: Table) -> Table:
     table = grid.under_header()
     may_go_on = not grid.setting("rows")
     while may_go_on and 1 < len(table) > len(grid) - 3 and (names := _completed_header(table)):
-        note = f"{table.where(0)}: read as part of the header."
-        table = attrs.evolve(table.take(slice(1, None)).noting(note), columns=names)
+        table = noted(table, "read as part of the header.", row=0)
+        table = attrs.evolve(table.take(slice(1, None)), columns=names)
     return table
 
 

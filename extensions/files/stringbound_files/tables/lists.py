@@ -116,10 +116,8 @@ def list_columns(table: Table) -> tuple[int, int] | None:
         if is_suspect and len(set(table.texts(owner))) == len(table):
             if are_lists:
                 return owner, column
-            raise table.doubt(
-                f"{table.name}, column {table.title(column)}: its cells could hold lists",
-                {"lists": f"lists={name}", "one id in each": f"keep={name}"},
-            )
+            choices = {"lists": f"lists={name}", "one id in each": f"keep={name}"}
+            raise table.doubt(f"{table.where(None, column)}: its cells could hold lists", choices)
     return None
 
 

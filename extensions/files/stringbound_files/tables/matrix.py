@@ -18,7 +18,14 @@ from stringbound_files.tables.numerals import SPELT, Decimals, Kind, are_whole, 
 from stringbound_files.tables.reading import is_frame, is_sequence, read_grid
 from stringbound_files.tables.roles import ids_or_values, is_counting, is_index
 from stringbound_files.tables.rows import without_conditions
-from stringbound_files.tables.table import Table, first_repeat, noted, noting_times, refuse_settings
+from stringbound_files.tables.table import (
+    Table,
+    fault,
+    first_repeat,
+    noted,
+    noting_times,
+    refuse_settings,
+)
 from stringbound_files.tables.words import alike, is_nameless, marks_ids, means, names_ids
 
 
@@ -120,7 +127,7 @@ def _kind_of_ticks(table: Table, columns: Sequence[int], kind: Kind) -> Kind:
         return kind
     said = {text.casefold() for column in columns for text in table.sample(column)} - {""}
     if "x" in said and any(SPELT[kind].get(text) for text in said - {"x"}):
-        raise StringboundError(f"{table.name}: beside ticks, x could mean yes or no. Write 1 or 0.")
+        raise fault(table, "beside ticks, x could mean yes or no", "Write 1 or 0.")
     says_no = any(SPELT[kind].get(text, 1) == 0 or text in ("0", "0.0") for text in said)
     return "answer" if says_no else kind
 
@@ -144,15 +151,12 @@ def _headers(table: Table, columns: list[int]) -> list[Any] | None:
     if not table.has_header:
         return None
     if "" in (texts := [table.columns[column] for column in columns]):
-        where = f"{table.name}, column {table.title(columns[texts.index('')])}"
-        raise StringboundError(f"{where}: the header is blank. Name the column.")
+        raise fault(table, "the header is blank", "Name it.", column=columns[texts.index("")])
     headers = [table.keys[column] for column in columns] if table.keys else texts
     if repeat := first_repeat(factorize(headers)[1]):
         one, other = (columns[place] for place in repeat)
-        raise StringboundError(
-            f"{table.name}: columns {table.places[one]} and {table.places[other]} are both called "
-            f"{table.title(one)}. Rename one."
-        )
+        both = f"columns {table.places[one]} and {table.places[other]}"
+        raise fault(table, f"{both} are both called {table.title(one)}", "Rename one.")
     return headers
 
 
@@ -223,7 +227,7 @@ def _numbers_are_labels(table: Table, kind: Kind) -> bool:
 
 
 def _ambiguous_ids(table: Table, column: int, ids: str, values: str) -> StringboundError:
-    cause = f"{table.name}, column {table.title(column)}: this could hold ids or values"
+    cause = f"{table.where(None, column)}: this could hold ids or values"
     return table.doubt(cause, {"ids": ids, "values": values})
 
 

@@ -22,7 +22,15 @@ from stringbound_files.tables.numerals import Kind, are_whole, is_quantity, is_w
 from stringbound_files.tables.reading import read_grid
 from stringbound_files.tables.roles import Aliases, is_not_a_value
 from stringbound_files.tables.rows import without_conditions
-from stringbound_files.tables.table import Labels, Table, first_repeat, noting_times, noting_twins
+from stringbound_files.tables.table import (
+    Labels,
+    Table,
+    fault,
+    first_repeat,
+    noted,
+    noting_times,
+    noting_twins,
+)
 from stringbound_files.tables.words import is_weight, marks_ids, means, mentions
 
 
@@ -119,10 +127,8 @@ def read_pairs(
         table = noting_times(table.using(**named), chosen[2:])
         if columns is None and wanted[2:] and means(table.columns[chosen[2]], "edge-weight"):
             role = wanted[2][0]
-            table = table.noting(
-                f"{table.name}: read column {table.title(chosen[2])} as the {role} of each pair. "
-                f'If it is not that, add a column "{role}".'
-            )
+            note = f"read column {table.title(chosen[2])} as the {role} of each pair."
+            table = noted(table, f'{note} If it is not that, add a column "{role}".')
         return _pairs(table, chosen, kind)
     if isinstance(source, Mapping) and label_column(table, kind) is None:
         return read_matrix(source, name=name, kind=kind)
@@ -204,10 +210,8 @@ def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
     if repeat:
         earlier, row = repeat
         pair = listed([first.names[first.codes[row]], second.names[second.codes[row]]])
-        raise StringboundError(
-            f"{table.where(row)}: the pair {pair} is already in row {table.lines[earlier]}. "
-            "Give each pair one row."
-        )
+        cause = f"the pair {pair} is already in row {table.lines[earlier]}"
+        raise fault(table, cause, "Give each pair one row.", row)
     table = noting_twins(noting_twins(table, first, columns[0], "ids"), second, columns[1], "ids")
     return Pairs(first, second, values.result() if values else None, table, columns)
 
@@ -289,10 +293,9 @@ def _value_column(table: Table, wanted: Sequence[Aliases], ids: list[int], rest:
     role, start = wanted[2][0], ",".join(map(table.handle, ids))
     if found := roles.find_values(table, wanted[2], rest) or _unnamed_values(table, rest):
         return roles.one_of(table, role, found, f"--columns {start},")
-    raise StringboundError(
-        f"{table.name}: no column is known to hold the {role}. Add one, or name it with "
-        f"--columns {_usage(wanted)}. Its columns are {listed(table.columns)}."
-    )
+    fix = f"Add one, or name it with --columns {_usage(wanted)}."
+    cause = f"none of the columns {listed(table.columns)} is known to hold the {role}"
+    raise fault(table, cause, fix)
 
 
 def _unnamed_values(table: Table, among: list[int]) -> list[int]:

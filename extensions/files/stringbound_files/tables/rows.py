@@ -4,13 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stringbound.errors import StringboundError
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices
 from stringbound_descriptions import InputWarning
 from stringbound_files.sources.cells import listed, quoted, texts_of
 from stringbound_files.tables import roles
-from stringbound_files.tables.table import Table, conditions, noted
+from stringbound_files.tables.table import Table, conditions, fault, noted
 from stringbound_files.tables.words import key, marks_ids, mentions
 
 
@@ -25,10 +24,8 @@ def matching_rows(table: Table) -> Table:
         is_equal = [text.casefold().removesuffix(".0") == wanted for text in texts]
         meets = np.array(is_equal, bool)[codes] if equals else some.parsed(column, "tick") > 0
         if not meets.any():
-            raise StringboundError(
-                f"{table.name}, column {table.title(column)}: no row says "
-                f"{quoted(value) if equals else 'yes'}. Its cells are {listed(texts, 6)}."
-            )
+            cause = f"no row says {quoted(value) if equals else 'yes'}"
+            raise fault(table, cause, f"Its cells are {listed(texts, 6)}.", column=column)
         some = some.take(np.flatnonzero(meets))
     asked = " and ".join(map("".join, conditions(table)))
     return some.using(where=f"{asked}, {len(some):,} of {len(table):,} rows")
@@ -69,8 +66,7 @@ def marked_rows(table: Table, role: str, candidates: int) -> Table:
     own = [c for c in marks if _is_called(table.columns[c], role)]
     column, lists_all = next(iter(own or marks)), len(table) == candidates
     name, says_yes = table.handle(column), marks[column] > 0
-    start = f"{table.name}, column {table.title(column)} says yes in {says_yes.sum():,} of"
-    start += f" {len(table):,} rows"
+    start = f"{table.where(None, column)} says yes in {says_yes.sum():,} of {len(table):,} rows"
     # A solver writes a solution as every candidate beside a 1 or a 0.
     if own or (role == "solution" and lists_all and len(table.columns) == 2):
         note = f"{start}, and only those count. For every row, {table.advice(f'skip={name}')}."

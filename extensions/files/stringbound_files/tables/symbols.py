@@ -6,13 +6,12 @@ from typing import Any, Literal
 
 import attrs
 
-from stringbound.errors import StringboundError
 from stringbound_files.sources.cells import Grid, ListCells, quoted
 from stringbound_files.tables import roles, words
 from stringbound_files.tables.layout import heads_states, settle_header
 from stringbound_files.tables.numerals import is_number, is_word
 from stringbound_files.tables.reading import read_grid
-from stringbound_files.tables.table import Table, noting_times, noting_twins
+from stringbound_files.tables.table import Table, fault, noting_times, noting_twins
 from stringbound_files.tables.words import NAMES
 
 #: What stands beside each symbol: a number such as a cost, the name of a group, or nothing.
@@ -122,10 +121,9 @@ def unnamed_axes(table: Table, value: Value) -> roles.Axes | None:
     others = [c for c in roles.columns_beside(table, ()) if not words.names_ids(table.columns[c])]
     numeric = list(filter(table.is_numeric, others))
     if len(numeric) > 2 + (value == "number" or (value == "text" and numeric == others)):
-        raise StringboundError(
-            f"{table.name}: cannot tell which columns are coordinates. Head them x and y, or "
-            f"{table.advice(f'x={table.handle(numeric[1])}:y={table.handle(numeric[2])}')}."
-        )
+        way = table.advice(f"x={table.handle(numeric[1])}:y={table.handle(numeric[2])}")
+        fix = f"Head them x and y, or {way}."
+        raise fault(table, "cannot tell which columns are coordinates", fix)
     return roles.Axes(numeric[0], numeric[1], False) if len(numeric) > 1 else None
 
 
@@ -162,10 +160,8 @@ def _check_none_beside(table: Table, symbols: int, known: Known) -> None:
         found = list(filter(known, texts))
         # Some costs match numeric symbols by chance.
         if column != symbols and found and (found == texts or any(map(is_word, found))):
-            raise StringboundError(
-                f"{table.name}, column {table.title(column)}: {quoted(found[0])} is a "
-                'symbol too. Put one symbol on each line, or head their column "id".'
-            )
+            fix = 'Put one symbol on each line, or head their column "id".'
+            raise fault(table, f"{quoted(found[0])} is a symbol too", fix, column=column)
 
 
 def with_values(
@@ -195,11 +191,9 @@ def _check_limit(table: Table, column: int, taken: Sequence[int], called: Sequen
         name = table.columns[other]
         is_least = words.mentions(name, "minimum") or words.key(name).startswith("min")
         if (is_least and "quota" in called) or (wants_least and words.mentions(name, "maximum")):
-            raise StringboundError(
-                f"{table.name}, column {table.title(other)}: this is a "
-                f"{'maximum' if wants_least else 'minimum'}. Give --quota the most to take from "
-                'each group, under "max", and give --at-least the least, under "min".'
-            )
+            cause = f"this is a {'maximum' if wants_least else 'minimum'}"
+            fix = 'Give --quota the most to take from each group, under "max", and give --at-least'
+            raise fault(table, cause, f'{fix} the least, under "min".', column=other)
 
 
 def ids_in(table: Table, column: int) -> list[str]:

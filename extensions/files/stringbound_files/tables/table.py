@@ -106,10 +106,8 @@ class Table:
         places = places_of(self.columns)
         for alias in aliases:
             if (found := places.get(fold(alias))) and len(found) > 1:
-                raise StringboundError(
-                    f"{self.name}: columns {self.places[found[0]]} and {self.places[found[1]]} "
-                    f"are both called {quoted(alias)}. Rename one."
-                )
+                both = f"columns {self.places[found[0]]} and {self.places[found[1]]}"
+                raise fault(self, f"{both} are both called {quoted(alias)}", "Rename one.")
             if found:
                 return found[0]
         return None
@@ -128,9 +126,9 @@ class Table:
             f"{self.name} has no column {quoted(name)}. {there}{suggestion(name, self.columns)}"
         )
 
-    def where(self, row: int, column: int | str | None = None) -> str:
-        """Return the start of a message about a `row`, or about its cell in a `column`."""
-        place = f"{self.name}, row {self.lines[row]}"
+    def where(self, row: int | None, column: int | str | None = None) -> str:
+        """Return the start of a message about a `row`, a `column`, or the cell in both."""
+        place = self.name if row is None else f"{self.name}, row {self.lines[row]}"
         return place if column is None else f"{place}, column {self.title(column)}"
 
     def title(self, column: int | str) -> str:
@@ -175,23 +173,20 @@ class Table:
         """
         names, codes = self.cells[self._position(column)].factorize()
         if not all(issubclass(kind, Hashable) for kind in set(map(type, names))):
-            cause = f"{self.name}, column {self.title(column)}: a cell holds a list or the like"
-            raise StringboundError(f"{cause}. Give each cell one id.")
+            raise fault(self, "a cell holds a list or the like", "Give each one id.", None, column)
         texts = texts_of(names)
         errors = filter(numerals.SHEET_ERROR.fullmatch, texts) if "#" in "".join(texts) else ()
         if (text := "" if "" in texts else next(iter(errors), None)) is not None:
             row = int(np.argmax(codes == texts.index(text)))
             cause = f"{text} is a spreadsheet's error" if text else "the cell is blank"
-            raise StringboundError(f"{self.where(row, column)}: {cause}. Fill in an id.")
+            raise fault(self, cause, "Fill in an id.", row, column)
         if self.keys is None and texts != names:
             names, merged = factorize(texts)
             codes = merged[codes]
         if unique and (repeat := first_repeat(codes)):
             earlier, row = repeat
-            raise StringboundError(
-                f"{self.where(row, column)}: {quoted(names[codes[row]])} is already in row "
-                f"{self.lines[earlier]}. Give each id one row."
-            )
+            cause = f"{quoted(names[codes[row]])} is already in row {self.lines[earlier]}"
+            raise fault(self, cause, "Give each id one row.", row, column)
         return Labels(names, codes)
 
     def numbers(self, column: int | str, *, kind: Kind = "number") -> Floats:
@@ -362,9 +357,16 @@ def conditions(table: Table) -> list[tuple[str, str, str]]:
     return [one.partition("=") for one in (table.setting("where") or "").splitlines()]
 
 
-def noted(table: Table, note: str) -> Table:
-    """Return the table with a note that starts with its name."""
-    return table.noting(f"{table.name}: {note}")
+def fault(
+    table: Table, cause: str, fix: str, row: int | None = None, column: int | str | None = None
+) -> StringboundError:
+    """Return the error that says where in a table something is wrong, what, and what to do."""
+    return StringboundError(f"{table.where(row, column)}: {cause}. {fix}")
+
+
+def noted(table: Table, note: str, row: int | None = None, column: int | None = None) -> Table:
+    """Return the table with a note that starts with its name, and with any row and column."""
+    return table.noting(f"{table.where(row, column)}: {note}")
 
 
 def noting_times(table: Table, columns: Sequence[int]) -> Table:
@@ -381,11 +383,9 @@ def noting_twins(table: Table, labels: Labels, column: int, noun: str) -> Table:
     plain = [unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".") for name in names]
     if not (twins := first_repeat(factorize(plain)[1])):
         return table
-    earlier, later = twins
-    return table.noting(
-        f"{table.where(int(np.argmax(labels.codes == later)), column)}: {quoted(names[later])} and "
-        f"{quoted(names[earlier])} count as two {noun}. If they are one, spell them alike."
-    )
+    both = " and ".join(quoted(names[at]) for at in reversed(twins))
+    note = f"{both} count as two {noun}. If they are one, spell them alike."
+    return noted(table, note, int(np.argmax(labels.codes == twins[1])), column)
 
 
 def first_repeat(keys: Indices) -> tuple[int, int] | None:

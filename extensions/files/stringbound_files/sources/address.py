@@ -41,6 +41,7 @@ _SETTINGS: Mapping[str, tuple[str, ...]] = {
 _REPEATABLE = {"skip": ",", "keep": ",", "where": "\n", "noroute": ":"}
 #: What follows a colon, up to the next. A condition may end in a time of day.
 _PART = re.compile(r":(where=[^:]*\d(?::\d\d)+(?![^:])|[^:]*)")
+_SETTING = re.compile(r"[a-z]+=")
 
 
 @attrs.frozen
@@ -61,10 +62,10 @@ class Address:
         file = _file_in(text)
         parts = _PART.findall(text, len(file))
         settings: dict[str, str] = {}
-        for key, value in (_setting(text, part) for part in parts if _is_setting(part)):
+        for key, value in (_setting(text, part) for part in parts if _SETTING.match(part)):
             adds = key in settings and key in _REPEATABLE
             settings[key] = settings[key] + _REPEATABLE[key] + value if adds else value
-        names = tuple(part for part in parts if not _is_setting(part))
+        names = tuple(part for part in parts if not _SETTING.match(part))
         return cls(text, file, names, settings, code_page)
 
     @property
@@ -86,18 +87,13 @@ def _expanded(file: str) -> Path:
 
 def _file_in(text: str) -> str:
     """Return the longest start of the text that exists, or else one with a known suffix."""
-    ends = [len(text), *(colon.start() for colon in reversed(list(re.finditer(":", text))))]
-    starts = [text[:end] for end in ends]
+    starts = [text.rsplit(":", parts)[0] for parts in range(text.count(":") + 1)]
     for start in starts:
         path = _expanded(start)
         if os.path.exists(path) and (start == text or not path.is_dir()):  # noqa: PTH110
             return start
     suffixes = (*GEOJSON, *GDAL, *TABLES, *RASTERS, ".txt")
     return next((start for start in starts if start.lower().endswith(suffixes)), text)
-
-
-def _is_setting(part: str) -> bool:
-    return bool(re.match(r"[a-z]+=", part))
 
 
 def _setting(text: str, part: str) -> tuple[str, str]:
@@ -135,7 +131,7 @@ def split_column(source: str | os.PathLike[str]) -> tuple[str, str | None]:
     address = Address.of(source)
     if not (address.names and address.path.is_file()):
         return address.text, None
-    settings = filter(_is_setting, _PART.findall(address.text, len(address.file)))
+    settings = filter(_SETTING.match, _PART.findall(address.text, len(address.file)))
     return ":".join([address.file, *address.names[:-1], *settings]), address.names[-1]
 
 

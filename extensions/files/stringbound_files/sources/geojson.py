@@ -20,7 +20,18 @@ _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e\x1a]*")
 def read(address: Address, data: bytes) -> Features:
     """Read a file of one JSON document, or of one on each line."""
     data, roles, notes = as_utf8(address, data)
-    features = _parse(_documents(address.name, data.decode()), address.name)
+    name, text, decoder = address.name, data.decode(), json.JSONDecoder(strict=False)
+    documents, end = list[Any](), 0
+    try:
+        while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
+            document, end = decoder.raw_decode(text, gap.end())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        raise StringboundError(
+            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
+            "Give GeoJSON, a shapefile or a GeoPackage."
+        ) from None
+    features = _parse(documents[0] if len(documents) == 1 else documents, name)
     return attrs.evolve(features, roles=roles, notes=notes)
 
 
@@ -42,29 +53,11 @@ def from_memory(source: Any, name: str, shape: Shape) -> Features:
     features = _parse(document, name)
     if not hasattr(source, "crs"):
         return features
-    attributes, index = (
-        features.attributes,
-        source.index.tolist() if hasattr(source, "iloc") else [],
-    )
+    attributes = features.attributes
+    index = source.index.tolist() if hasattr(source, "iloc") else []
     if index and attributes.get("feature id") == [str(n) for n in index if isinstance(n, int)]:
         attributes = {**attributes, "feature id": index}  # A frame gives its index as text.
     return Features(name, features.geometries, Convention.PLAIN, source.crs or None, attributes)
-
-
-def _documents(name: str, text: str) -> Any:
-    decoder = json.JSONDecoder(strict=False)
-    documents: list[Any] = []
-    end = 0
-    try:
-        while (gap := _BETWEEN_DOCUMENTS.match(text, end)) and gap.end() < len(text):
-            document, end = decoder.raw_decode(text, gap.end())
-            documents.append(document)
-    except json.JSONDecodeError as error:
-        raise StringboundError(
-            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). "
-            "Give GeoJSON, a shapefile or a GeoPackage."
-        ) from None
-    return documents[0] if len(documents) == 1 else documents
 
 
 def _parse(document: Any, name: str) -> Features:

@@ -71,13 +71,11 @@ def read_matrix(
         Which numbers are valid, and the header of a column to set apart as the rows' weights.
     """
     if isinstance(source, Mapping):
-        values = _checked_array(list(source.values()), list(source), name, kind)
-        return Matrix(list(source), None, values, name=name)
+        return _from_rows(list(source.values()), list(source), name, kind)
+    if is_array(source) and is_path(source):
+        return _from_rows(_load_npy(address := Address.of(source), kind), None, address.name, kind)
     if is_array(source):
-        rows = source
-        if is_path(source):
-            name, rows = (address := Address.of(source)).name, _load_npy(address, kind)
-        return Matrix(None, None, _checked_array(rows, None, name, kind), name=name)
+        return _from_rows(source, None, name, kind)
     grid = read_grid(source, name, encoding)
     table = layout.settle_header(grid, functools.partial(layout.is_header, kind=kind))
     return from_table(without_conditions(table, [weight or ""]), kind, weight)
@@ -271,7 +269,7 @@ def _load_npy(address: Address, kind: Kind) -> Floats:
     return numerals.without_routes(np.array(mapped), kind, address.settings.get("noroute"))
 
 
-def _checked_array(rows: Any, labels: list[Any] | None, name: str, kind: Kind) -> Floats:
+def _from_rows(rows: Any, labels: list[Any] | None, name: str, kind: Kind) -> Matrix:
     """Return rows as a matrix of this kind, without copying one of float64 that is valid."""
 
     def where(row: int) -> str:
@@ -290,7 +288,7 @@ def _checked_array(rows: Any, labels: list[Any] | None, name: str, kind: Kind) -
         row, column = divmod(invalid, values.shape[1])
         text = text_of(array[row, column]) or str(array[row, column]).strip()
         raise refusal(f"{where(row)}, column {column + 1}", text, values[row, column], kind)
-    return values
+    return Matrix(labels, None, values, name=name)
 
 
 def _as_array(rows: Any, name: str, where: Callable[[int], str]) -> Any:

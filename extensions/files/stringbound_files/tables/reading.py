@@ -101,16 +101,17 @@ def read_grid(
             grid = _open(address, None, shapes)
             rows = [grid.columns] if grid.has_header else map(grid.row, range(min(len(grid), 1)))
             if any(fold(names[0]) in map(fold, row) for row in rows):
-                return attrs.evolve(grid, column=names[0])
+                return attrs.evolve(grid, address=address, column=names[0])
     part = names.pop(0) if names and address.suffix in paths.CONTAINERS else None
     grid = _open(address, part, shapes)
     if names and not takes_column:
         extra = quoted(names[0])
         raise StringboundError(f"{address.text}: no one column is read here. Remove {extra}.")
-    return attrs.evolve(grid, column=":".join(names) or None)
+    return attrs.evolve(grid, address=address, column=":".join(names) or None)
 
 
 def _open(address: Address, part: str | None, shapes: Sequence[Shape]) -> Table:
+    """Return the cells of a file, or of the `part` that is a sheet or a layer, by its format."""
     if address.suffix in paths.SIDECARS:
         raise StringboundError(f"{address.name} is one part of a shapefile. Give the .shp file.")
     if paths.is_raster(address.text):
@@ -119,13 +120,8 @@ def _open(address: Address, part: str | None, shapes: Sequence[Shape]) -> Table:
     if address.suffix in paths.GDAL and address.path.is_file():
         from stringbound_files.sources import gdal
 
-        table = attribute_table(gdal.read(address, part, shapes))
-    else:
-        table = _decoded(address, files.read_bytes(address), part, shapes)
-    return attrs.evolve(table, address=address)
-
-
-def _decoded(address: Address, data: bytes, part: str | None, shapes: Sequence[Shape]) -> Table:
+        return attribute_table(gdal.read(address, part, shapes))
+    data = files.read_bytes(address)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from stringbound_files.sources.workbook import read_workbook
 

@@ -61,16 +61,13 @@ def read_labelled(
     named = [part.strip() for part in columns.split(",")] if isinstance(columns, str) else columns
     address = Address.of(source) if is_path(source) else None
     are_distances = kind in DISTANCES
-
-    def read(kind: Kind) -> Pairs | Matrix:
-        how: dict[str, Any] = {"roles": roles, "weight": weight, "encoding": encoding}
-        return read_pairs(source, name=name, columns=named, kind=kind, **how)
-
+    how: dict[str, Any] = {"roles": roles, "weight": weight, "encoding": encoding}
+    read = functools.partial(read_pairs, source, name=name, columns=named, **how)
     sides = _Sides(roles[0], roles[1], side_files, encoding)
     if hasattr(source, "tocoo"):
         values = checked_sparse(source, name, kind)
         table = Labelled(name, range(values.shape[0]), range(values.shape[1]), values)
-    elif isinstance(found := read("gaps" if are_distances else kind), Matrix):
+    elif isinstance(found := read(kind="gaps" if are_distances else kind), Matrix):
         if found.table and weight_flag:
             _check_margins(found, found.table, roles[1][0], weight_flag, kind)
         table = _from_matrix(found, sides, is_file=address is not None)
@@ -80,7 +77,7 @@ def read_labelled(
     if are_distances:
         table, has_gaps = distances.checked(table, functools.partial(advice, address))
         if has_gaps and kind == "distance":
-            read(kind)  # It refuses the first missing value that noroute= does not name.
+            read(kind=kind)  # It refuses the first missing value that noroute= does not name.
     if table.weights is not None:
         lacking = np.append(np.isnan(table.weights), len(table.weights) < len(table.rows))
         if (row := first_true(lacking)) is not None:
@@ -96,22 +93,19 @@ def _from_matrix(found: Matrix, sides: "_Sides", *, is_file: bool) -> Labelled:
     is_triangle = len(values) == values.shape[1] and GAP in (values[0, -1], values[-1, 0])
     if not columns and is_triangle and not values.diagonal().any():
         columns = rows  # With a diagonal of zeros, it names its places only once.
-    said: dict[str, str] = {}
+    ids, said = (rows or range(len(values)), columns or range(values.shape[1])), {}
     if table := found.table:
         down, across = sides.down[0], sides.across[0]
-        ids = rows or range(len(values)), columns or range(values.shape[1])
         is_turned, reasons = sides.of_matrix(found, table, ids)
         if is_turned:
-            down, across, rows, columns = across, down, columns, rows
-            values = np.ascontiguousarray(values.T)
+            down, across, ids, values = across, down, ids[::-1], np.ascontiguousarray(values.T)
             notes.append(_on_turning(found, table, down, across))
         notes += reasons
         said = {down: table.roles["id"], across: "the header" if table.has_header else "position"}
         said |= {role: place for role, place in table.roles.items() if role != "id"}
-    for side, given in (("rows", rows), ("columns", columns)):
-        if is_file and not given:
+    for side, own in zip(("rows", "columns"), ids, strict=True):
+        if is_file and isinstance(own, range):
             notes.append(f"{found.name} has no ids for its {side}, so they count from 0.")
-    ids = rows or range(len(values)), columns or range(values.shape[1])
     return Labelled(found.name, *ids, values, tuple(notes), None, found.weights, said)
 
 

@@ -33,6 +33,9 @@ from stringbound_files.tables.table import (
 )
 from stringbound_files.tables.words import is_weight, marks_ids, means, mentions
 
+#: The usual headers of a long table's first id, its second id and, if it has one, its value.
+Wanted = Sequence[Aliases]
+
 
 @attrs.frozen(eq=False)
 class Pairs:
@@ -135,7 +138,7 @@ def read_pairs(
     return _without_coordinates(from_table(table, kind, weight), table, kind)
 
 
-def _keyed_pairs(source: object, wanted: Sequence[Aliases]) -> dict[str, Any] | None:
+def _keyed_pairs(source: object, wanted: Wanted) -> dict[str, Any] | None:
     """Return the columns of a mapping from pairs to values, of mappings, or of sets."""
     if isinstance(source, list) and all(isinstance(one, set | frozenset) for one in source):
         source = dict(enumerate(source))
@@ -156,7 +159,7 @@ def _keyed_pairs(source: object, wanted: Sequence[Aliases]) -> dict[str, Any] | 
 
 
 def _listed_pairs(
-    table: Table, owner: int, column: int, wanted: Sequence[Aliases], named: Sequence[str] | None
+    table: Table, owner: int, column: int, wanted: Wanted, named: Sequence[str] | None
 ) -> Pairs:
     """Return the pairs in a column of lists. Each row is a set, unless something says otherwise."""
     table, owners, items = lists.unpacked(table, owner, column)
@@ -216,11 +219,11 @@ def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
     return Pairs(first, second, values.result() if values else None, table, columns)
 
 
-def _usage(wanted: Sequence[Aliases]) -> str:
+def _usage(wanted: Wanted) -> str:
     return ",".join(aliases[0].upper() for aliases in wanted)
 
 
-def _has_header(grid: Table, wanted: Sequence[Aliases], kind: Kind) -> bool:
+def _has_header(grid: Table, wanted: Wanted, kind: Kind) -> bool:
     """Return what `is_header` does, for a table whose first two columns may both be ids."""
     first, body = grid.first_cells(), grid.take(slice(1, None))
     if len(body) and any(map(lists.is_list, body.first_cells())):
@@ -248,9 +251,7 @@ def _as_read(table: Table, columns: list[int], kind: Kind) -> Kind:
     return "number" if len(columns) == 2 and table.is_text(columns[0], kind) else kind
 
 
-def _long_columns(
-    table: Table, wanted: Sequence[Aliases], kind: Kind, weight: str | None
-) -> list[int] | None:
+def _long_columns(table: Table, wanted: Wanted, kind: Kind, weight: str | None) -> list[int] | None:
     """Return the column for each role, or None if the table is wide."""
     layout = table.setting("layout")
     if layout in ("wide", "turned"):
@@ -280,7 +281,7 @@ def _long_columns(
     raise table.doubt(f"{table.name}: cannot tell which columns to read. {there}", choices)
 
 
-def _heads_ids(table: Table, first: int, second: int, wanted: Sequence[Aliases]) -> bool:
+def _heads_ids(table: Table, first: int, second: int, wanted: Wanted) -> bool:
     """Return whether a header such as Store is above ids, and is not one site of a wide table."""
     name = table.columns[second]
     if words.key(name) == words.key(wanted[1][0]) or marks_ids(name) or table.is_text(second):
@@ -289,7 +290,7 @@ def _heads_ids(table: Table, first: int, second: int, wanted: Sequence[Aliases])
     return has_value or table.distinct(first) < len(table)
 
 
-def _value_column(table: Table, wanted: Sequence[Aliases], ids: list[int], rest: list[int]) -> int:
+def _value_column(table: Table, wanted: Wanted, ids: list[int], rest: list[int]) -> int:
     role, start = wanted[2][0], ",".join(map(table.handle, ids))
     if found := roles.find_values(table, wanted[2], rest) or _unnamed_values(table, rest):
         return roles.one_of(table, role, found, f"--columns {start},")
@@ -309,7 +310,7 @@ def _unnamed_values(table: Table, among: list[int]) -> list[int]:
 
 
 def _by_position(
-    table: Table, columns: list[int], ids: list[int | None], wanted: Sequence[Aliases]
+    table: Table, columns: list[int], ids: list[int | None], wanted: Wanted
 ) -> list[int] | None:
     """Return the column for each role, giving those left over in order to the unnamed roles."""
     others = [column for column in columns if column not in ids]
@@ -325,9 +326,7 @@ def _by_position(
     return found + values if found[0] < found[1] or is_exact else None
 
 
-def _is_long(
-    table: Table, columns: list[int], wanted: Sequence[Aliases], kind: Kind
-) -> bool | None:
+def _is_long(table: Table, columns: list[int], wanted: Wanted, kind: Kind) -> bool | None:
     """Return whether the cells are those of a long table; None if they could be either."""
     if len(columns) < len(wanted):
         return False
@@ -366,7 +365,7 @@ def _is_grid(table: Table, one: int, other: int) -> bool:
 
 
 def _numbers_are_long(
-    table: Table, columns: list[int], wanted: Sequence[Aliases], has_value: bool
+    table: Table, columns: list[int], wanted: Wanted, has_value: bool
 ) -> bool | None:
     """Return whether a second column of numbers holds ids rather than values; None if unclear."""
     one, other = columns[:2]

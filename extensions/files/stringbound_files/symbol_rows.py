@@ -20,8 +20,8 @@ from stringbound_files.geo.coordinates import from_axes, has_coordinates, locate
 from stringbound_files.geo.layers import coincide
 from stringbound_files.geo.systems import Located, convert, label
 from stringbound_files.sources import Convention
-from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import quoted, texts_of
+from stringbound_files.sources.files import Address
 from stringbound_files.tables import NAMES, SymbolRows, Table, fold, words
 from stringbound_files.tables.layout import settle_header
 from stringbound_files.tables.numerals import are_whole, is_number, is_word

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from stringbound_files.geo.shapes import read_polygons as read_polygons
     from stringbound_files.geo.systems import is_geographic as is_geographic
     from stringbound_files.geo.systems import to_lonlat as to_lonlat
-    from stringbound_files.sources.address import companions as companions
-    from stringbound_files.sources.address import is_gis_file as is_gis_file
+    from stringbound_files.sources.files import companions as companions
+    from stringbound_files.sources.files import is_gis_file as is_gis_file
 else:
     __getattr__, __dir__ = forward(__name__)

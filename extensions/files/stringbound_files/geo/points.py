@@ -16,8 +16,8 @@ from stringbound_files.geo.coordinates import from_axes, has_coordinates, locate
 from stringbound_files.geo.layers import Points
 from stringbound_files.geo.rasters import read_cells
 from stringbound_files.sources import Shape
-from stringbound_files.sources.address import is_path, is_raster
 from stringbound_files.sources.cells import listed
+from stringbound_files.sources.files import is_path, is_raster
 from stringbound_files.tables import Matrix, Table, read_matrix, read_table, roles, words
 from stringbound_files.tables.matrix import from_table, is_array
 from stringbound_files.tables.reading import is_geometry, is_table, read_layer

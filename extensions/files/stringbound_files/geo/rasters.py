@@ -21,8 +21,8 @@ from stringbound_descriptions import InputWarning
 from stringbound_files.geo import systems
 from stringbound_files.geo.layers import Points
 from stringbound_files.sources import Convention, files
-from stringbound_files.sources.address import RASTERS, Address, is_path
 from stringbound_files.sources.cells import listed, quoted
+from stringbound_files.sources.files import RASTERS, Address, is_path
 from stringbound_files.tables.reading import read_memory
 from stringbound_files.tables.table import advice
 

@@ -12,8 +12,8 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.kit.text import count
 from stringbound_files.sources import END_ROWS, Cut, Sheet, files
-from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import ListCells, grid_of
+from stringbound_files.sources.files import Address
 
 # Below this size, importing pyarrow takes longer than it saves.
 ARROW_BYTES = 1_000_000

@@ -18,9 +18,8 @@ import shapely
 
 from stringbound.errors import StringboundError
 from stringbound_descriptions import InputWarning
-from stringbound_files.sources import Convention, Features, Shape
-from stringbound_files.sources.address import Address, companions
-from stringbound_files.sources.files import check_encoding, gis_library, reading
+from stringbound_files.sources import Convention, Features, Shape, files
+from stringbound_files.sources.files import Address
 
 #: What GDAL adds to each placemark, about how to draw it.
 _KML_STYLE = {"altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
@@ -30,8 +29,8 @@ _KML_STYLE |= {"timestamp", "begin", "end"}
 def read(address: Address, layer: str | None, shapes: Sequence[Shape]) -> Features:
     """Read the named layer, or the only one with the first of the `shapes` that any has."""
     name = address.name
-    gis_library("pyogrio", f"{name}: this format, unlike GeoJSON,")
-    parts = {file.suffix.lower() for file in companions(address.file)}
+    files.gis_library("pyogrio", f"{name}: this format, unlike GeoJSON,")
+    parts = {file.suffix.lower() for file in files.companions(address.file)}
     if ".shp" in parts and ".shx" not in parts:
         raise StringboundError(
             f"{name}: its .shx file is missing. Keep a shapefile's .shp, .shx, .dbf and .prj "
@@ -39,11 +38,11 @@ def read(address: Address, layer: str | None, shapes: Sequence[Shape]) -> Featur
         )
     unstated = address.code_page if ".shp" in parts and ".cpg" not in parts else None
     if encoding := address.settings.get("encoding", unstated):
-        check_encoding(encoding)
+        files.check_encoding(encoding)
     errors = RuntimeError, ValueError, zipfile.BadZipFile
     # GDAL warns of what we drop or repair anyway, such as M values and open rings.
     quietly = warnings.catch_warnings(action="ignore")
-    with reading(name, "a map layer", *errors), quietly, _plain_path(address) as path:
+    with files.reading(name, "a map layer", *errors), quietly, _plain_path(address) as path:
         layers = _layers(path, with_tables=not shapes or bool(layer))
         chosen = _choose(name, {key: one[2] for key, one in layers.items()}, layer, shapes)
         features = _features(name, *layers[chosen][:2], encoding)
@@ -54,7 +53,7 @@ def read(address: Address, layer: str | None, shapes: Sequence[Shape]) -> Featur
 
 def straightened(curves: Sequence[str], where: str) -> list[Any]:
     """Return shapes for WKT with arcs, which GDAL turns into short lines, or None for a fault."""
-    pyogrio = gis_library("pyogrio", f"{where}: a shape with curves")
+    pyogrio = files.gis_library("pyogrio", f"{where}: a shape with curves")
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path = Path(folder, "curves.csv")
         path.write_text("WKT,n\n" + "".join(f'"{text}",0\n' for text in curves), encoding="utf-8")
@@ -115,7 +114,7 @@ def _plain_path(address: Address) -> Iterator[Path]:
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        for file in companions(path):
+        for file in files.companions(path):
             shutil.copyfile(file, Path(folder, "layer" + file.suffix))
         yield Path(folder, "layer" + path.suffix)
 

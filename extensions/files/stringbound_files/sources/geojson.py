@@ -11,8 +11,7 @@ import shapely
 
 from stringbound.errors import StringboundError
 from stringbound_files.sources import Convention, Features, Shape
-from stringbound_files.sources.address import Address
-from stringbound_files.sources.files import as_utf8
+from stringbound_files.sources.files import Address, as_utf8
 
 _BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e\x1a]*")
 

@@ -13,8 +13,8 @@ import python_calamine as calamine
 from stringbound.errors import StringboundError
 from stringbound_descriptions import InputWarning
 from stringbound_files.sources import END_ROWS, Cut, Sheet, files
-from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import ListCells, grid_of, listed, quoted
+from stringbound_files.sources.files import Address
 
 MAX_CELLS = 20_000_000
 

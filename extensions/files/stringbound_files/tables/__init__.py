@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 from stringbound.forwarding import forward
 
 if TYPE_CHECKING:
-    from stringbound_files.sources.address import describe as describe
-    from stringbound_files.sources.address import files_of as files_of
-    from stringbound_files.sources.address import split_column as split_column
     from stringbound_files.sources.cells import listed as listed
     from stringbound_files.sources.files import check_encoding as check_encoding
+    from stringbound_files.sources.files import describe as describe
+    from stringbound_files.sources.files import files_of as files_of
     from stringbound_files.sources.files import read_text as read_text
+    from stringbound_files.sources.files import split_column as split_column
     from stringbound_files.tables.join import Column as Column
     from stringbound_files.tables.join import join_numbers as join_numbers
     from stringbound_files.tables.labelled import read_labelled as read_labelled

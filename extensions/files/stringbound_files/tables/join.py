@@ -8,8 +8,8 @@ import numpy as np
 
 from stringbound.errors import StringboundError, suggestion
 from stringbound.numerics import Floats, Indices
-from stringbound_files.sources.address import is_path
 from stringbound_files.sources.cells import listed, quoted, texts_of
+from stringbound_files.sources.files import is_path
 from stringbound_files.tables import roles
 from stringbound_files.tables.layout import is_header, settle_header
 from stringbound_files.tables.numerals import Kind, are_whole

@@ -15,8 +15,8 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
 from stringbound_descriptions import InputWarning
-from stringbound_files.sources.address import Address, files_of, is_path
 from stringbound_files.sources.cells import first_true, quoted
+from stringbound_files.sources.files import Address, files_of, is_path
 from stringbound_files.tables import distances
 from stringbound_files.tables.matrix import Matrix, checked_sparse
 from stringbound_files.tables.numerals import DISTANCES, GAP, Kind

@@ -10,8 +10,8 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
 from stringbound_files.sources import Sheet
-from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import quoted, texts_of
+from stringbound_files.sources.files import Address
 from stringbound_files.tables import numerals, roles, words
 from stringbound_files.tables.numerals import Kind, are_times, are_whole, is_number, is_word
 from stringbound_files.tables.roles import Verdict, columns_beside

@@ -10,13 +10,13 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound_files.sources import files
-from stringbound_files.sources.address import WORKBOOKS, Address, is_path
 from stringbound_files.sources.cells import factorize, text_of, texts_of
 from stringbound_files.sources.delimited import SEPARATORS, RaggedError
+from stringbound_files.sources.files import WORKBOOKS, Address, is_path
 from stringbound_files.tables import roles
 from stringbound_files.tables.numerals import SAMPLE_ROWS, are_whole, is_number
 from stringbound_files.tables.reading import read_grid, read_memory
-from stringbound_files.tables.table import Labels, Table, advice, refuse_settings
+from stringbound_files.tables.table import Labels, Table, advice
 from stringbound_files.tables.words import alike, means
 
 _COLLECTIONS = (list, set, frozenset, np.ndarray)
@@ -74,7 +74,7 @@ def read_sets(source: object, name: str, encoding: str | None) -> Table:
 def _read_lines(address: Address) -> Table:
     """Return a file with a set on each line, as a table of sets and their lists."""
     settings, notes = address.settings, tuple[str, ...]()
-    refuse_settings(address, ("where", "skip"), "needs columns, and here each line is a set")
+    files.refuse_settings(address, ("where", "skip"), "needs columns, and here each line is a set")
     if address.suffix in WORKBOOKS:
         grid = read_grid(f"{address.text}:rows={settings.get('rows', '1-')}", "")
         sets = [list(filter(None, grid.row(row))) for row in range(len(grid))]

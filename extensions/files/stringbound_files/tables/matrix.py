@@ -10,22 +10,15 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats
 from stringbound_files.sources import files
-from stringbound_files.sources.address import Address, is_path
 from stringbound_files.sources.cells import ListCells, factorize, listed, quoted, read_only, text_of
+from stringbound_files.sources.files import Address, is_path
 from stringbound_files.tables import layout, numerals, roles
 from stringbound_files.tables.layout import ambiguous_total, is_derived, sounds_derived
 from stringbound_files.tables.numerals import SPELT, Decimals, Kind, are_whole, is_quantity, refusal
 from stringbound_files.tables.reading import is_frame, is_sequence, read_grid
 from stringbound_files.tables.roles import ids_or_values, is_counting, is_index
 from stringbound_files.tables.rows import without_conditions
-from stringbound_files.tables.table import (
-    Table,
-    fault,
-    first_repeat,
-    noted,
-    noting_times,
-    refuse_settings,
-)
+from stringbound_files.tables.table import Table, fault, first_repeat, noted, noting_times
 from stringbound_files.tables.words import alike, is_nameless, marks_ids, means, names_ids
 
 
@@ -261,7 +254,7 @@ def is_array(source: object) -> bool:
 def _load_npy(address: Address, kind: Kind) -> Floats:
     name = address.name
     turns = ["layout"] if address.settings.get("layout") in ("long", "turned") else []
-    refuse_settings(address, ["where", "skip", "rows", *turns], "needs a table, such as a CSV file")
+    files.refuse_settings(address, ["where", "skip", "rows", *turns], "needs a table, such as CSV")
     with files.reading(name, "an array of plain numbers from numpy.save", ValueError):
         # Mapping reads the shape alone, and refuses pickled objects.
         mapped = np.lib.format.open_memmap(address.path, mode="r")

@@ -15,15 +15,14 @@ from stringbound.errors import StringboundError
 from stringbound.result import Result
 from stringbound_descriptions import InputWarning
 from stringbound_files.sources import Convention, Features, Shape, files
-from stringbound_files.sources import address as paths
-from stringbound_files.sources.address import Address, is_path
 from stringbound_files.sources.cells import ArrayCells, Grid, ListCells, quoted, text_of
 from stringbound_files.sources.delimited import read_delimited
+from stringbound_files.sources.files import Address, is_path
 from stringbound_files.tables import layout
 from stringbound_files.tables.layout import is_header, settle_header
 from stringbound_files.tables.numerals import is_word
 from stringbound_files.tables.roles import WKT, holds_shapes
-from stringbound_files.tables.table import Table, refuse_settings
+from stringbound_files.tables.table import Table
 from stringbound_files.tables.words import fold
 
 #: The start of an object or a list of them, after any byte-order mark and in any Unicode encoding.
@@ -66,7 +65,7 @@ def read_layer(
 
         return attribute_table(geojson.from_memory(source, name, shapes[0]))
     # GeoJSON has only one layer, so its polygons are read whatever name follows the path.
-    is_geojson = is_path(source) and Address.of(source).suffix in paths.GEOJSON
+    is_geojson = is_path(source) and Address.of(source).suffix in files.GEOJSON
     takes_name = weighted or (is_geojson and shapes[0] == "Polygon")
     grid = read_grid(source, name, encoding, shapes=shapes, takes_column=takes_name)
     return settle_header(grid, _heads_layer, may_be_empty=grid.layer is not None)
@@ -96,13 +95,13 @@ def read_grid(
         return read_memory(source, name)
     address = Address.of(source, encoding)
     names = list(address.names)
-    if takes_column and len(names) == 1 and address.suffix in paths.CONTAINERS:
+    if takes_column and len(names) == 1 and address.suffix in files.CONTAINERS:
         with contextlib.suppress(StringboundError):  # A column wins over a sheet or a layer.
             grid = _open(address, None, shapes)
             rows = [grid.columns] if grid.has_header else map(grid.row, range(min(len(grid), 1)))
             if any(fold(names[0]) in map(fold, row) for row in rows):
                 return attrs.evolve(grid, address=address, column=names[0])
-    part = names.pop(0) if names and address.suffix in paths.CONTAINERS else None
+    part = names.pop(0) if names and address.suffix in files.CONTAINERS else None
     grid = _open(address, part, shapes)
     if names and not takes_column:
         extra = quoted(names[0])
@@ -112,12 +111,12 @@ def read_grid(
 
 def _open(address: Address, part: str | None, shapes: Sequence[Shape]) -> Table:
     """Return the cells of a file, or of the `part` that is a sheet or a layer, by its format."""
-    if address.suffix in paths.SIDECARS:
+    if address.suffix in files.SIDECARS:
         raise StringboundError(f"{address.name} is one part of a shapefile. Give the .shp file.")
-    if paths.is_raster(address.text):
+    if files.is_raster(address.text):
         raise StringboundError(f"{address.name} is a raster, which gives only points or terrain.")
-    refuse_settings(address, ("cell", "unit"), "is for a raster of points or of terrain")
-    if address.suffix in paths.GDAL and address.path.is_file():
+    files.refuse_settings(address, ("cell", "unit"), "is for a raster of points or of terrain")
+    if address.suffix in files.GDAL and address.path.is_file():
         from stringbound_files.sources import gdal
 
         return attribute_table(gdal.read(address, part, shapes))
@@ -133,7 +132,7 @@ def _open(address: Address, part: str | None, shapes: Sequence[Shape]) -> Table:
         return _headed(address.name, tuple(columns), list(columns.values()), rows, layer=layer)
     if result := saved_result(address, data):
         return _picks_of(result, address.name)
-    if address.suffix in paths.GEOJSON or (shapes and _JSON.match(data[:99])):
+    if address.suffix in files.GEOJSON or (shapes and _JSON.match(data[:99])):
         from stringbound_files.sources import geojson
 
         return attribute_table(geojson.read(address, data))

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from stringbound.errors import StringboundError, suggestion
 from stringbound.numerics import Floats, Indices
 from stringbound_files.sources import Features
-from stringbound_files.sources.address import Address
 from stringbound_files.sources.cells import Grid, WideGrid, factorize, listed, quoted, texts_of
+from stringbound_files.sources.files import Address
 from stringbound_files.tables import numerals
 from stringbound_files.tables.numerals import SAMPLE_ROWS, Decimals, Kind, refusal
 from stringbound_files.tables.words import NAMES, fold, means, places_of
@@ -344,12 +344,6 @@ def advice(address: Address | None, setting: str) -> str:
     if address:
         return f"give {shlex.quote(f'{address.text}:{setting}')}"
     return _IN_MEMORY.get(setting) or _IN_MEMORY.get(setting.split("=")[0], "drop the others")
-
-
-def refuse_settings(address: Address, keys: Sequence[str], where: str) -> None:
-    """Refuse any of these settings, which would be ignored."""
-    if stated := [key for key in keys if key in address.settings]:
-        raise StringboundError(f"{address.text}: {stated[0]}= {where}.")
 
 
 def conditions(table: Table) -> list[tuple[str, str, str]]:

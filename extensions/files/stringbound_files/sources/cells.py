@@ -16,6 +16,9 @@ from stringbound.kit.text import printable
 from stringbound.numerics import Floats, Indices
 from stringbound_files.formulas import unguard
 
+#: How many rows are enough to tell what a column holds.
+SAMPLE_ROWS = 50
+
 # Pasted text brings spaces that look ordinary or like nothing, and would split one id in two.
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 
@@ -79,6 +82,9 @@ class ListCells:
         if isinstance(rows, slice):
             return ListCells(self.data[rows])
         return ListCells([self.data[row] for row in rows.tolist()])
+
+    def sample(self) -> Sequence[Any]:
+        return self.take(slice(SAMPLE_ROWS)).values()
 
     def blanks(self) -> NDArray[np.bool_]:
         return np.array([not text for text in texts_of(self.values())], dtype=bool)

@@ -14,7 +14,7 @@ from stringbound_files.sources.cells import factorize, text_of, texts_of
 from stringbound_files.sources.delimited import SEPARATORS, RaggedError
 from stringbound_files.sources.files import WORKBOOKS, Address, is_path
 from stringbound_files.tables import roles
-from stringbound_files.tables.numerals import SAMPLE_ROWS, are_whole, is_number
+from stringbound_files.tables.numerals import are_whole, is_number
 from stringbound_files.tables.reading import read_grid, read_memory
 from stringbound_files.tables.table import Labels, Table, advice
 from stringbound_files.tables.words import alike, means
@@ -109,7 +109,7 @@ def list_columns(table: Table) -> tuple[int, int] | None:
         owner = table.require(name) if (name := table.setting("id")) else beside[0]
         if stated:
             return owner, column
-        name, cells = table.handle(column), table.cells[column].take(slice(SAMPLE_ROWS)).values()
+        name, cells = table.handle(column), table.cells[column].sample()
         are_lists = set(map(is_list, filter(text_of, cells))) == {True}
         is_free = (column > owner or len(others) == 2) and not means(name, "remark")
         is_suspect = are_lists or (is_free and _may_be_lists(table, column, others))

@@ -54,8 +54,6 @@ _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 #: The kinds that may be a time. In a coordinate, 53:24:36 is an angle.
 _TIMED = ("nonnegative", *DISTANCES)
 
-#: How many rows are enough to tell what a column holds.
-SAMPLE_ROWS = 50
 _MOST_FAULTS = 100
 
 
@@ -225,7 +223,7 @@ class Decimals:
 
     def numbers(self, cells: ListCells, kind: Kind) -> Floats:
         """Return the cells as numbers. NaN marks what is no number, or follows many such cells."""
-        shown = marks_shown(cells.take(slice(SAMPLE_ROWS)).values())
+        shown = marks_shown(cells.sample())
         if (values := cells.floats(self._mark(shown))) is not None:
             blank = spelt(kind, self.no_route).get("")
             return values if blank is None else np.where(np.isnan(values), blank, values)

@@ -10,14 +10,7 @@ from typing import Literal, NamedTuple
 
 from stringbound.errors import StringboundError
 from stringbound_files.tables import words
-from stringbound_files.tables.numerals import (
-    SAMPLE_ROWS,
-    SHEET_ERROR,
-    Kind,
-    are_whole,
-    is_number,
-    parse,
-)
+from stringbound_files.tables.numerals import SHEET_ERROR, Kind, are_whole, is_number, parse
 from stringbound_files.tables.table import Table, conditions, noted
 from stringbound_files.tables.words import NAMES, bare, fold, key, means, mentions, words_in
 
@@ -195,12 +188,11 @@ def shape_column(table: Table) -> int | None:
 
 
 def holds_shapes(table: Table, column: int) -> bool:
-    cells = table.cells[column].take(slice(SAMPLE_ROWS)).values()
     return any(
         (isinstance(cell, bytes) and len(cell) > 20 and cell[0] < 2)
         or (isinstance(cell, str) and WKT.match(cell.strip()))
         or hasattr(cell, "geom_type")
-        for cell in cells
+        for cell in table.cells[column].sample()
     )
 
 

@@ -17,7 +17,7 @@ from stringbound_files.sources import Features
 from stringbound_files.sources.cells import Grid, WideGrid, factorize, listed, quoted, texts_of
 from stringbound_files.sources.files import Address
 from stringbound_files.tables import numerals
-from stringbound_files.tables.numerals import SAMPLE_ROWS, Decimals, Kind, refusal
+from stringbound_files.tables.numerals import Decimals, Kind, refusal
 from stringbound_files.tables.words import NAMES, fold, means, places_of
 
 #: Data in memory has no path to carry a setting, so its owner changes the data itself.
@@ -142,7 +142,7 @@ class Table:
 
     def sample(self, column: int | str) -> list[str]:
         """Return the first few texts of a `column`, enough to tell what it holds."""
-        return self.texts(column, slice(SAMPLE_ROWS))
+        return texts_of(self.cells[self._position(column)].sample())
 
     def row(self, row: int) -> list[str]:
         """Return a `row` as trimmed texts."""

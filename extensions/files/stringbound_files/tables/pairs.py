@@ -22,15 +22,7 @@ from stringbound_files.tables.numerals import Kind, are_whole, is_quantity, is_w
 from stringbound_files.tables.reading import read_grid
 from stringbound_files.tables.roles import Aliases, is_not_a_value
 from stringbound_files.tables.rows import without_conditions
-from stringbound_files.tables.table import (
-    Labels,
-    Table,
-    fault,
-    first_repeat,
-    noted,
-    noting_times,
-    noting_twins,
-)
+from stringbound_files.tables.table import Labels, Table, first_repeat, noting_times, noting_twins
 from stringbound_files.tables.words import is_weight, marks_ids, means, mentions
 
 #: The usual headers of a long table's first id, its second id and, if it has one, its value.
@@ -130,8 +122,8 @@ def read_pairs(
         table = noting_times(table.using(**named), chosen[2:])
         if columns is None and wanted[2:] and means(table.columns[chosen[2]], "edge-weight"):
             role = wanted[2][0]
-            note = f"read column {table.title(chosen[2])} as the {role} of each pair."
-            table = noted(table, f'{note} If it is not that, add a column "{role}".')
+            note = f"{table.name}: read column {table.title(chosen[2])} as the {role} of each pair."
+            table = table.noting(f'{note} If it is not that, add a column "{role}".')
         return _pairs(table, chosen, kind)
     if isinstance(source, Mapping) and label_column(table, kind) is None:
         return read_matrix(source, name=name, kind=kind)
@@ -214,7 +206,7 @@ def _pairs(table: Table, columns: list[int], kind: Kind) -> Pairs:
         earlier, row = repeat
         pair = listed([first.names[first.codes[row]], second.names[second.codes[row]]])
         cause = f"the pair {pair} is already in row {table.lines[earlier]}"
-        raise fault(table, cause, "Give each pair one row.", row)
+        raise StringboundError(f"{table.where(row)}: {cause}. Give each pair one row.")
     table = noting_twins(noting_twins(table, first, columns[0], "ids"), second, columns[1], "ids")
     return Pairs(first, second, values.result() if values else None, table, columns)
 
@@ -294,9 +286,10 @@ def _value_column(table: Table, wanted: Wanted, ids: list[int], rest: list[int])
     role, start = wanted[2][0], ",".join(map(table.handle, ids))
     if found := roles.find_values(table, wanted[2], rest) or _unnamed_values(table, rest):
         return roles.one_of(table, role, found, f"--columns {start},")
-    fix = f"Add one, or name it with --columns {_usage(wanted)}."
-    cause = f"none of the columns {listed(table.columns)} is known to hold the {role}"
-    raise fault(table, cause, fix)
+    raise StringboundError(
+        f"{table.name}: no column is known to hold the {role}. Add one, or name it with "
+        f"--columns {_usage(wanted)}. Its columns are {listed(table.columns)}."
+    )
 
 
 def _unnamed_values(table: Table, among: list[int]) -> list[int]:
@@ -341,7 +334,7 @@ def _is_long(table: Table, columns: list[int], wanted: Wanted, kind: Kind) -> bo
             return len(columns) == 2 or not any(map(is_quantity, table.sample(rest[0])))
         if rest[0] in texts or (texts and not table.is_text(one)):
             return True
-        return _numbers_are_long(table, columns, wanted, has_value)
+        return has_value or _numbers_are_long(table, columns, wanted)
     repeats = [c for c in rest[:10] if table.distinct(c) < rows and not means(headers[c], "group")]
     named = [c for c in repeats if marks_ids(headers[c]) or mentions(headers[c], "rank")]
     has_ids = bool(named) or not set(repeats).isdisjoint(texts)
@@ -364,14 +357,10 @@ def _is_grid(table: Table, one: int, other: int) -> bool:
     return (is_full or is_grouped) and len(set(pairs)) == len(pairs)
 
 
-def _numbers_are_long(
-    table: Table, columns: list[int], wanted: Wanted, has_value: bool
-) -> bool | None:
+def _numbers_are_long(table: Table, columns: list[int], wanted: Wanted) -> bool | None:
     """Return whether a second column of numbers holds ids rather than values; None if unclear."""
     one, other = columns[:2]
     headers = [table.columns[column] for column in columns]
-    if has_value:
-        return True
     firsts, seconds = table.sample(one), table.sample(other)
     if not are_whole(seconds) or (table.is_numeric(one) and not are_whole(firsts)):
         return False

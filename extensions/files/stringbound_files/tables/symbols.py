@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import attrs
 
+from stringbound.errors import StringboundError
 from stringbound_files.sources.cells import Grid, ListCells, quoted
 from stringbound_files.tables import roles, words
 from stringbound_files.tables.layout import heads_states, settle_header
@@ -191,9 +192,11 @@ def _check_limit(table: Table, column: int, taken: Sequence[int], called: Sequen
         name = table.columns[other]
         is_least = words.mentions(name, "minimum") or words.key(name).startswith("min")
         if (is_least and "quota" in called) or (wants_least and words.mentions(name, "maximum")):
-            cause = f"this is a {'maximum' if wants_least else 'minimum'}"
-            fix = 'Give --quota the most to take from each group, under "max", and give --at-least'
-            raise fault(table, cause, f'{fix} the least, under "min".', column=other)
+            raise StringboundError(
+                f"{table.where(None, other)}: this is a {'maximum' if wants_least else 'minimum'}. "
+                'Give --quota the most to take from each group, under "max", and give --at-least '
+                'the least, under "min".'
+            )
 
 
 def ids_in(table: Table, column: int) -> list[str]:

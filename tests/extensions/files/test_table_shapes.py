@@ -7,6 +7,7 @@ import pytest
 from stringbound import StringboundError
 from stringbound.kit.output import write_csv
 from stringbound.kit.tables import (
+    Column,
     Matrix,
     join_numbers,
     read_matrix,
@@ -280,3 +281,20 @@ def test_exported_picks_read_back(tmp_path):
     assert read_symbols(path, known=KNOWN).symbols == ["=x", "M1"]
     write_csv(path, {"x": [-1.5, 7], "y": [2, 3], **rest})
     assert read_symbols(path, known=KNOWN).symbols == [(-1.5, 2), (7, 3)]
+
+
+@pytest.mark.parametrize(
+    ("rows", "skip", "message"),
+    [("", "a", 'no column or row "a"'), ("a,b / 1,2", "a,b", "skip= leaves no column")],
+)
+def test_skipping_needs_columns(file, rows, skip, message):
+    assert message in refusal(read_table, f"{file(rows)}:skip={skip}")
+
+
+def test_a_list_in_a_cell_is_neither_a_number_nor_an_id(tmp_path):
+    table = read_table(columns := {"id": ["a", "b"], "v": [[1], [1, 2]]})
+    assert 'row 1, column "v": "[1]" is not a number' in refusal(table.numbers, "v")
+    assert 'column "v": a cell holds a list' in refusal(table.labels, "v")
+    assert "row 2" in refusal(Column([1, [2, 3]], "weight").of, ["a", "b"])
+    pd.DataFrame(columns).to_parquet(path := tmp_path / "a.parquet")
+    assert 'no row says "1"' in refusal(read_table, f"{path}:where=v=1")

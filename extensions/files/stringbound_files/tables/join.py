@@ -1,5 +1,6 @@
 """Numbers from a second table, matched by id wherever it has ids."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -51,7 +52,9 @@ class Column:
         self._has_roles = is_path(source) or hasattr(source, "columns")
         self._series = source if hasattr(source, "iloc") and not self._has_roles else None
         if not self._by_id:
-            source = {what: np.atleast_1d(source)}
+            with contextlib.suppress(ValueError):  # A cell that holds a list is refused later.
+                source = np.atleast_1d(source)
+            source = {what: source}
         elif not self._has_roles and all(np.ndim(cell) == 0 for _, cell in source.items()):
             keys = [key for key, _ in source.items()]
             source, column = {"id": keys, what: [cell for _, cell in source.items()]}, what

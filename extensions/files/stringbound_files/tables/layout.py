@@ -16,7 +16,7 @@ from stringbound_files.tables import numerals, roles, words
 from stringbound_files.tables.numerals import Kind, are_times, are_whole, is_number, is_word
 from stringbound_files.tables.roles import Verdict, columns_beside
 from stringbound_files.tables.rows import matching_rows
-from stringbound_files.tables.table import Table, conditions, noted
+from stringbound_files.tables.table import Table, conditions, fault, noted
 from stringbound_files.tables.words import fold, is_header_word, key, keys, means, mentions
 
 #: How many cells of a row are enough to tell a title or a footnote.
@@ -173,7 +173,7 @@ def sounds_derived(label: str) -> bool:
 def without_skipped(table: Table) -> Table:
     """Return the table without the columns, or else the rows, that the setting skip= names."""
     headers = [fold(table.handle(column)) for column in range(len(table.columns))]
-    labels = list(map(fold, _row_labels(table)))
+    labels = list(map(fold, _row_labels(table))) if headers else []
     columns, rows = list[int](), list[int]()
     for name in (table.setting("skip") or "").split(","):
         texts, found = (headers, columns) if fold(name) in headers else (labels, rows)
@@ -181,6 +181,8 @@ def without_skipped(table: Table) -> Table:
             raise StringboundError(f"{table.name} has no column or row {quoted(name)} to skip.")
         found += [at for at, text in enumerate(texts) if text == fold(name)]
     table = table.take(np.delete(np.arange(len(table)), rows)).without(columns)
+    if not (table.columns or table.layer):
+        raise fault(table, "skip= leaves no column", "Skip fewer.")
     assert table.address is not None  # Another reader may be given this table, and must not skip.
     done = attrs.evolve(table.address, settings={**table.address.settings, "skip": ""})
     return attrs.evolve(table, address=done)

@@ -14,7 +14,7 @@ import numpy as np
 from stringbound.constraints import Constraint, Distinct
 from stringbound.hookspecs import Property, hookimpl
 from stringbound.numerics import Indices, String
-from stringbound_solvers import Gains, Relaxation
+from stringbound_solvers import Gains, Relaxation, call_if_present
 
 _State = TypeVar("_State", bound=Gains)
 
@@ -39,6 +39,24 @@ def pushed(state: _State, indices: Iterable[int]) -> _State:
     for index in indices:
         state.push(index)
     return state
+
+
+class Forkable(Gains):
+    """A state whose fork shares all of its attributes, except those that `_mutable` names."""
+
+    #: The arrays, lists and inner states that `push` and `remove` change in place.
+    _mutable: tuple[str, ...] = ()
+
+    def fork(self) -> Gains | None:
+        twin = copy.copy(self)
+        for name in self._mutable:
+            if isinstance(own := getattr(self, name), np.ndarray | list):
+                setattr(twin, name, own.copy())
+            elif (inner := call_if_present(own, Gains, "fork")) is not None:
+                setattr(twin, name, inner)
+            else:
+                return None
+        return twin
 
 
 class Block(abc.ABC):

@@ -8,7 +8,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices, String
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, Forkable
 from stringbound_blocks.rows import Names, read_rows
 from stringbound_solvers import Gains, Relaxation
 
@@ -73,7 +73,7 @@ class Constant(Linear):
         return self._number
 
 
-class _LinearGains(Gains):
+class _LinearGains(Forkable):
     batch, roundings = 1024, 0
 
     def __init__(self, values: Floats) -> None:
@@ -87,9 +87,6 @@ class _LinearGains(Gains):
 
     def remove(self, index: int) -> bool:
         return True
-
-    def fork(self) -> Gains:
-        return _LinearGains(self._values)
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         return self._values[indices] - self._values[string, None]

@@ -9,14 +9,13 @@ and its constant is the sum of t - log t - 1.
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from stringbound.numerics import EPSILON, Floats, Indices, String, sum_error
-from stringbound_blocks.block import Block, pushed
+from stringbound_blocks.block import Block, Forkable, pushed
 from stringbound_blocks.matrices import as_array, checked_kernel, refuse_lost_digits, whiten
 from stringbound_blocks.rows import Names, read_rows
 from stringbound_solvers import Gains, Relaxation
@@ -150,8 +149,10 @@ class Vectors:
         return _Projection(self.rows @ state.factor, np.zeros(height), width, error)
 
 
-class _SquareRootGains(Gains):
+class _SquareRootGains(Forkable):
     """Marginal gains from `factor`, a square root of the posterior covariance inv(I + M)."""
+
+    _mutable = ("factor",)
 
     def __init__(self, vectors: Vectors) -> None:
         self._vectors, self._rows = vectors, vectors.rows
@@ -171,11 +172,6 @@ class _SquareRootGains(Gains):
         self.factor -= (self.factor @ whitened)[:, None] * (whitened / (pivot + math.sqrt(pivot)))
         self._count, self.squares = self._count + 1, self.squares + self._vectors.squares[index]
         self.error = self._vectors.error(self._count, self.squares)
-
-    def fork(self) -> Gains:
-        twin = copy.copy(self)
-        twin.factor = self.factor.copy()
-        return twin
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         leaving, entering = self._rows[string] @ self.factor, self._rows[indices] @ self.factor
@@ -268,10 +264,11 @@ class Kernel:
         return _Projection(coordinates, np.maximum(state.variances, 0.0), size, error)
 
 
-class _CholeskyGains(Gains):
+class _CholeskyGains(Forkable):
     """Posterior variances by incremental Cholesky factorisation (Chen, Zhang and Zhou, 2018)."""
 
     roundings = 8
+    _mutable = ("factor", "variances")
 
     def __init__(self, kernel: Kernel) -> None:
         self._kernel, self.variances = kernel, kernel.squares.copy()
@@ -295,11 +292,6 @@ class _CholeskyGains(Gains):
         self.measure(index, 1.0)
         self._squares += self._kernel.squares[index]
         self.error = self._kernel.error(self.count, self._squares)
-
-    def fork(self) -> Gains:
-        twin = copy.copy(self)
-        twin.factor, twin.variances = self.factor.copy(), self.variances.copy()
-        return twin
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         known = self.factor[: self.count]

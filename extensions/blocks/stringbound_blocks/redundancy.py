@@ -5,7 +5,6 @@ For the indicator x of a set and similarities G with a diagonal of 0, the value 
 
 from __future__ import annotations
 
-import copy
 import functools
 import math
 from typing import Any, NoReturn
@@ -16,7 +15,7 @@ from stringbound.clock import report_progress
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound_blocks.arrays import is_whole
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, Forkable
 from stringbound_blocks.matrices import as_array, failing_row, read_symmetric
 from stringbound_blocks.rows import Names
 from stringbound_constraints import sums_by
@@ -82,7 +81,7 @@ class Redundancy(Block):
         return shift + sum_error(2 * len(matrix) + 4, len(matrix) * shift)
 
 
-class _PairGains(Gains):
+class _PairGains(Forkable):
     """Each symbol's charge is the sum of its similarities to the picks."""
 
     batch, terms = 1024, 1
@@ -105,9 +104,6 @@ class _PairGains(Gains):
         self._picks.remove(index)
         self._charges = self._matrix[self._picks].sum(axis=0)
         return True
-
-    def fork(self) -> Gains:
-        return copy.copy(self)
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         between = as_array(self._matrix[string][:, indices])

@@ -7,7 +7,6 @@ a cut, whose constant is |E|² and whose weights are |v' (A - E)|². Norms are F
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any, NamedTuple, Self
 
@@ -16,7 +15,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import EPSILON, Floats, Indices, String, sum_error
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, Forkable
 from stringbound_blocks.matrices import (
     as_array,
     checked_kernel,
@@ -244,7 +243,7 @@ class _Design:
         return self.relative_error + rounding, count * self.kernel_error
 
 
-class _PosteriorGains(Gains):
+class _PosteriorGains(Forkable):
     """Gains from the singular values of the picks, found afresh so that no error builds up."""
 
     def __init__(self, design: _Design) -> None:
@@ -287,9 +286,6 @@ class _PosteriorGains(Gains):
         self._picks, self._fit = self._picks.copy(), None
         self._picks.remove(index)
         return True
-
-    def fork(self) -> Gains:
-        return copy.copy(self)
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         """Take each pick out by the formula of Sherman and Morrison, and rate what comes in."""

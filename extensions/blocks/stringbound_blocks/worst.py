@@ -21,7 +21,7 @@ from stringbound.kit import text
 from stringbound.numerics import LAST_DIGITS, Floats, Indices, String, sum_error
 from stringbound.result import Result
 from stringbound_blocks.best_of.scenarios import ScenarioDual, ScenarioGains, Scenarios
-from stringbound_blocks.block import Block, construction_around
+from stringbound_blocks.block import Block, Forkable, construction_around
 from stringbound_blocks.linear import Constant
 from stringbound_blocks.sums import SumGains, SumRelaxation, Term, as_block, cost_of, places_in
 from stringbound_descriptions import Report
@@ -186,8 +186,10 @@ class _EachGains(SumGains):
         return None if any(table is None for table in tables) else np.array(tables)
 
 
-class _WorstGains(Softening):
+class _WorstGains(Forkable, Softening):
     """The marginal gains of the worst, or once softened of a soft minimum of the blocks."""
+
+    _mutable = ("_each", "_string")
 
     def __init__(self, block: Worst, each: _EachGains | ScenarioGains) -> None:
         self._block, self._each, self._string = block, each, list[int]()
@@ -252,11 +254,6 @@ class _WorstGains(Softening):
         self._string.remove(index)
         self._known = None
         return self._each.remove(index)
-
-    def fork(self) -> Gains | None:
-        twin: Any = copy.copy(self)
-        twin._each, twin._string = self._each.fork(), self._string.copy()
-        return None if twin._each is None else twin
 
 
 class _MixedCuts(Relaxation):

@@ -4,11 +4,10 @@ The worst distance is at most a radius exactly if some sites cover every client 
 search looks for covers, two quick arguments rule radii out, and HiGHS decides what is left.
 """
 
-import copy
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from stringbound.result import Result
 from stringbound_blocks.arrays import CHUNK, chunks, map_chunks
 from stringbound_blocks.best_of.blocks import BestOf, OnSites
 from stringbound_blocks.best_of.model import penalty_above, refusal
+from stringbound_blocks.block import Forkable
 from stringbound_constraints import sums_by, top
 from stringbound_solvers import Gains, Program, Solution, Task, solver_name, solves
 
@@ -165,7 +165,7 @@ class WorstDistance(OnSites):
         )
 
 
-class _WorstGains(Gains):
+class _WorstGains(Forkable):
     """Each client's distance. Only a site that is nearer to the worst client can gain."""
 
     roundings = 1
@@ -176,9 +176,6 @@ class _WorstGains(Gains):
 
     def push(self, index: int) -> None:
         self._levels = np.minimum(self._levels, self._table[index])
-
-    def fork(self) -> Self:
-        return copy.copy(self)
 
     def gains(self, indices: Indices) -> Floats:
         top = self._levels.max(initial=0.0)

@@ -12,7 +12,7 @@ from stringbound.constraints import Constraint, Distinct
 from stringbound.errors import StringboundError
 from stringbound.hookspecs import Property, hookimpl
 from stringbound.numerics import Floats, Indices, String
-from stringbound_blocks.block import DIMINISHING, Block, construction_around, pushed
+from stringbound_blocks.block import DIMINISHING, Block, Forkable, construction_around, pushed
 from stringbound_constraints import OwnLength
 from stringbound_solvers import Gains, OrderGains, Relaxation, work_of_gains
 
@@ -174,7 +174,9 @@ class _ByStage(Relaxation):
         return self._inner.slope(parameters, cells[cells >= 0], counts[cells >= 0])
 
 
-class _StagedGains(OrderGains):
+class _StagedGains(Forkable, OrderGains):
+    _mutable = ("_inner",)
+
     def __init__(self, block: Block, cells: Indices) -> None:
         self._block, self._cells, self._inner = block, cells, block.state()
         self._held: String = ()
@@ -196,13 +198,6 @@ class _StagedGains(OrderGains):
             self._inner.push(cell)
             self._held = (*self._held, cell)
         self._stage += 1
-
-    def fork(self) -> Gains | None:
-        if (inner := self._inner.fork()) is None:
-            return None
-        twin = copy.copy(self)
-        twin._inner = inner
-        return twin
 
     def reinsertions(self, string: String, position: int, work: float) -> Floats | None:
         """Rate only changes in place, since any other would move later symbols' stages."""

@@ -23,7 +23,7 @@ from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound.registry import Wrapper
 from stringbound.result import Result
-from stringbound_blocks.block import construction_around, pushed
+from stringbound_blocks.block import Forkable, construction_around, pushed
 from stringbound_blocks.models import doubts_of
 from stringbound_cluster import ask_input_files, store_of
 from stringbound_constraints import Existing, user_symbols_of
@@ -39,7 +39,6 @@ from stringbound_solvers import (
     Gains,
     OrderGains,
     ask_objective_ceiling,
-    call_if_present,
     number_if_present,
     work_of_gains,
 )
@@ -300,8 +299,10 @@ def over_time(inner: Report, result: Result, lead: str) -> Report:
     return attrs.evolve(inner, answer=f"{inner.answer} in the end. {lead} {words}", figures=ends)
 
 
-class _DiscountedGains(OrderGains):
+class _DiscountedGains(Forkable, OrderGains):
     """The marginal gains of the problem inside, each discounted by when it comes."""
+
+    _mutable = ("_inner",)
 
     def __init__(self, whole: Unfolding) -> None:
         self._whole, self._inner = whole, whole.inside.state_at(())
@@ -332,13 +333,6 @@ class _DiscountedGains(OrderGains):
         if len(self._string) >= self._whole.fixed_count:
             self._now += self._whole.times[index]
         self._string = (*self._string, index)
-
-    def fork(self) -> Gains | None:
-        if (inner := call_if_present(self._inner, Gains, "fork")) is None:
-            return None
-        twin = copy.copy(self)
-        twin._inner = inner
-        return twin
 
     def reinsertions(self, string: String, position: int, work: float) -> Floats | None:
         """Rate insertions. Each delays the later symbols, and adds to each of their prefixes."""

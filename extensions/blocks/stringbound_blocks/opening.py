@@ -15,11 +15,12 @@ from stringbound.hookspecs import hookimpl
 from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, String
 from stringbound.result import Result
-from stringbound_blocks.best_of.blocks import BestOf, per_label
+from stringbound_blocks.best_of.blocks import BestOf
 from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_blocks.block import Block
 from stringbound_blocks.capacity.block import Capacitated
 from stringbound_blocks.linear import Linear
+from stringbound_blocks.rows import per_label
 from stringbound_blocks.sums import Sum, SumGains, SumRelaxation
 from stringbound_solvers import Gains, Relaxation
 

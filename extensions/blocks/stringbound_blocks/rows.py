@@ -59,6 +59,11 @@ class Rows:
         _check_cells(self, name, -_HUGE, _HUGE, infinite=False)
 
 
+def per_label(labels: Sequence[Hashable], given: Any, name: str) -> Floats:
+    """Return a number of 0 or more for each label, as `Rows.per_column` does for each column."""
+    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name)
+
+
 def read_rows(
     data: Any,
     name: str,

@@ -23,7 +23,7 @@ from stringbound_blocks.best_of.points import Metric
 from stringbound_blocks.best_of.states import gains_for
 from stringbound_blocks.best_of.vectors import between
 from stringbound_blocks.block import Block, construction_around
-from stringbound_blocks.rows import Names, Rows, read_rows, read_sets
+from stringbound_blocks.rows import Names, Rows, per_label, read_rows, read_sets
 from stringbound_solvers import Gains, Relaxation, Solution, Task, solves
 
 
@@ -339,10 +339,6 @@ class Coverage(_Served):
     def _within(cls, rows: Rows, distances: Distances, radius: Any, weights: Any) -> Self:
         sets = distances.covering(_checked(radius, "radius"))
         return cls._on(rows, _cover(rows, sets, weights))
-
-
-def per_label(labels: Any, given: Any, name: str) -> Floats:
-    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name)
 
 
 def _checked(distance: Any, name: str) -> float:

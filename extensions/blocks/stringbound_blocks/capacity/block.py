@@ -16,12 +16,13 @@ from stringbound.kit.text import count, number
 from stringbound.numerics import Floats, Indices, String
 from stringbound.result import Result
 from stringbound_blocks.arrays import chunks
-from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites, per_label
+from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites
 from stringbound_blocks.best_of.distances import BySite, Distances, Full
 from stringbound_blocks.best_of.model import penalty_above, refusal
 from stringbound_blocks.capacity.dual import KnapsackDual, solve, solve_knapsacks
 from stringbound_blocks.capacity.instance import Instance, Transport, usable_room
 from stringbound_blocks.capacity.packing import pack
+from stringbound_blocks.rows import per_label
 from stringbound_solvers import Gains, Relaxation, Solution, Surrogate, Task, solves
 
 #: The most pairs of a site and a client to hold as a matrix.

@@ -9,7 +9,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from fractions import Fraction
 from typing import Any
 
@@ -24,6 +24,7 @@ from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound.result import Result
 from stringbound_blocks.ordered.prefixes import PrefixBounds, PrefixSum, nonzero
 from stringbound_blocks.ordered.unfolding import Unfolding, over_time
+from stringbound_blocks.rows import per_label
 from stringbound_blocks.sums import Cut, Part
 from stringbound_constraints import OwnLength, sums_by
 from stringbound_descriptions import Phase, Report
@@ -114,20 +115,11 @@ class Phased(Unfolding):
 
 
 def _checked(given: Any) -> Floats:
-    if isinstance(given, Mapping):
-        if set(given) != set(range(len(given))):
-            raise StringboundError("The phases need a weight for each position, from 0 on.")
-        given = [given[position] for position in range(len(given))]
-    try:
-        weights = np.array(list(given), dtype=float)
-    except (TypeError, ValueError) as error:
-        raise StringboundError(
-            f"The weights of the phases must be a list of numbers: {error}."
-        ) from error
-    if weights.ndim != 1 or not weights.any():
+    if isinstance(given, Iterable) and not isinstance(given, Mapping):
+        given = list(given)
+    positions = range(len(given) if isinstance(given, Sized) else 0)
+    if not (weights := per_label(positions, given, "weights of the phases")).any():
         raise StringboundError("The phases need a weight for each position, and one above 0.")
-    for at in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0))):
-        raise StringboundError(f"The phases' weights[{at}] must be 0 or more, not {weights[at]:g}.")
     return weights
 
 

@@ -49,7 +49,7 @@ class Linear(Block):
         return bool((self._values[first] >= self._values[second]).all())
 
     def state(self) -> Gains:
-        return _LinearGains(self._values)
+        return LinearGains(self._values)
 
     def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
         return _LinearCut(self._values, len(fixed) + length)
@@ -73,7 +73,7 @@ class Constant(Linear):
         return self._number
 
 
-class _LinearGains(Forkable):
+class LinearGains(Forkable):
     batch, roundings = 1024, 0
 
     def __init__(self, values: Floats) -> None:

@@ -15,7 +15,8 @@ from stringbound.clock import report_progress
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound_blocks.arrays import is_whole
-from stringbound_blocks.block import Block, Forkable
+from stringbound_blocks.block import Block
+from stringbound_blocks.linear import LinearGains
 from stringbound_blocks.matrices import as_array, failing_row, read_symmetric
 from stringbound_blocks.rows import Names
 from stringbound_constraints import sums_by
@@ -81,33 +82,29 @@ class Redundancy(Block):
         return shift + sum_error(2 * len(matrix) + 4, len(matrix) * shift)
 
 
-class _PairGains(Forkable):
-    """Each symbol's charge is the sum of its similarities to the picks."""
+class _PairGains(LinearGains):
+    """Given the picks it is linear: each symbol is worth minus its similarities to them."""
 
-    batch, terms = 1024, 1
+    terms, roundings = 1, 1
 
     def __init__(self, matrix: Any) -> None:
-        self._matrix, self._charges, self.roundings = matrix, np.zeros(matrix.shape[0]), 1
-        self._picks: list[int] = []
-
-    def gains(self, indices: Indices) -> Floats:
-        return 0.0 - self._charges[indices]
+        super().__init__(np.zeros(matrix.shape[0]))
+        self._matrix, self._picks = matrix, list[int]()
 
     def push(self, index: int) -> None:
         self._picks = [*self._picks, index]
-        self._charges = self._charges + as_array(self._matrix[index : index + 1])[0]
+        self._values = self._values - as_array(self._matrix[index : index + 1])[0]
         self.roundings = len(self._picks) + 1
 
     def remove(self, index: int) -> bool:
         """Add up the other picks again, since subtracting would leave rounding errors behind."""
         self._picks = self._picks.copy()
         self._picks.remove(index)
-        self._charges = self._matrix[self._picks].sum(axis=0)
+        self._values = 0.0 - self._matrix[self._picks].sum(axis=0)
         return True
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
-        between = as_array(self._matrix[string][:, indices])
-        return between + self._charges[string, None] - self._charges[indices]
+        return super().swap_gains(string, indices) + as_array(self._matrix[string][:, indices])
 
 
 class _Tangents(Relaxation):

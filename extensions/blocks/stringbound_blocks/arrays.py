@@ -43,6 +43,11 @@ def is_whole(numbers: Floats) -> bool:
     return bool((numbers == np.rint(numbers)).all())
 
 
+def row_squares(rows: Floats) -> Floats:
+    """Return each row's squared length."""
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+
+
 def row_sums(values: Floats, starts: Indices) -> Floats:
     """Return the sums of consecutive rows of a CSR matrix, from their values and row pointers."""
     sums, filled = np.zeros(len(starts) - 1), (starts[1:] > starts[:-1]).nonzero()[0]

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stringbound.numerics import EPSILON, Floats, Indices, String, sum_error
+from stringbound_blocks.arrays import row_squares
 from stringbound_blocks.block import Block, Forkable, pushed
 from stringbound_blocks.matrices import as_array, checked_kernel, refuse_lost_digits, whiten
 from stringbound_blocks.rows import Names, read_rows
@@ -123,7 +124,7 @@ class Vectors:
 
     def __init__(self, rows: Floats, prior_error: float) -> None:
         self.rows, self._doubt = np.ascontiguousarray(rows), prior_error
-        self.squares: Floats = np.einsum("ij,ij->i", rows, rows)
+        self.squares: Floats = row_squares(rows)
         self._largest = float(self.squares.max())
 
     def value(self, indices: Indices) -> float:
@@ -162,8 +163,7 @@ class _SquareRootGains(Forkable):
         self.error = vectors.error(0, 0.0)
 
     def gains(self, indices: Indices) -> Floats:
-        whitened = self._rows[indices] @ self.factor
-        return np.asarray(np.log1p(np.einsum("ij,ij->i", whitened, whitened)))
+        return np.log1p(row_squares(self._rows[indices] @ self.factor))
 
     def push(self, index: int) -> None:
         """Make Potter's (1963) rank-one update of the square root."""
@@ -175,8 +175,7 @@ class _SquareRootGains(Forkable):
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         leaving, entering = self._rows[string] @ self.factor, self._rows[indices] @ self.factor
-        old, new = (np.einsum("ij,ij->i", whitened, whitened) for whitened in (leaving, entering))
-        return _exchange_gains(old, new, leaving @ entering.T)
+        return _exchange_gains(row_squares(leaving), row_squares(entering), leaving @ entering.T)
 
 
 class Kernel:
@@ -222,7 +221,7 @@ class Kernel:
         try:
             factor = np.tril(np.linalg.cholesky(inner + np.eye(len(inner))), -1)
             # The factor's own diagonal has lost whatever is small beside 1.
-            variances = inner.diagonal() - np.einsum("ij,ij->i", factor, factor)
+            variances: Any = inner.diagonal() - row_squares(factor)
         except np.linalg.LinAlgError:
             variances = np.linalg.eigvalsh(inner)
         return math.fsum(np.log1p(np.maximum(variances, 0.0)))
@@ -373,7 +372,7 @@ class _EllipsoidDual(Relaxation):
         logarithms, scaled = self._logarithms(shape), self._times_root(shape, space.coordinates)
         constant = (np.expm1(logarithms) - logarithms - sum_error(16, logarithms)).sum()
         width = space.coordinates.shape[1]
-        lengths = np.sqrt(np.einsum("ij,ij->i", scaled, scaled))
+        lengths = np.sqrt(row_squares(scaled))
         lengths += 8 * (width + 4) * math.sqrt(width) * EPSILON * self._lengths
         return float(constant), math.exp(shape.level) * (lengths**2 + space.rest) + space.error
 
@@ -381,7 +380,7 @@ class _EllipsoidDual(Relaxation):
         shape, space = self._ellipsoid(parameters), self._space
         scale, shares = math.exp(shape.level), 1 / (1 + shape.sizes**2)
         scaled = self._times_root(shape, space.coordinates[indices])
-        weights = scale * (np.einsum("ij,ij->i", scaled, scaled) + space.rest[indices])
+        weights = scale * (row_squares(scaled) + space.rest[indices])
         by_level = np.expm1(self._logarithms(shape)).sum() + weights @ counts
         # With S the inverse of I + B B', the gradient in B is 2 (S B - scale S (I + M) S B).
         along = counts[:, None] * (scaled @ shape.axes) * np.sqrt(shares) * shape.sizes

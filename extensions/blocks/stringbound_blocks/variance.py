@@ -15,6 +15,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import EPSILON, Floats, Indices, String, sum_error
+from stringbound_blocks.arrays import row_squares
 from stringbound_blocks.block import Block, Forkable
 from stringbound_blocks.matrices import (
     as_array,
@@ -133,7 +134,7 @@ class Variance(Block):
 
     def value(self, indices: Indices) -> float:
         fit = self._design.fit(np.sort(indices))
-        return math.fsum(_squares((fit.sizes * np.sqrt(fit.shares))[:, None] * fit.targets))
+        return math.fsum(row_squares((fit.sizes * np.sqrt(fit.shares))[:, None] * fit.targets))
 
     def ceiling(self) -> float:
         """Return the prior variance."""
@@ -185,10 +186,6 @@ def _read_samples(data: Any, name: str) -> Rows:
     return attrs.evolve(rows, matrix=cells / np.linalg.norm(cells, axis=0).clip(EPSILON))
 
 
-def _squares(rows: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", rows, rows))
-
-
 def _on_principal_axes(rows: Floats, targets: Any, error: float, prior_error: float) -> _Design:
     """Turn the vectors to their principal axes, which leaves no more coordinates than vectors."""
     if not (scale := math.sqrt((targets * targets).sum())) < 1e140:
@@ -226,7 +223,7 @@ class _Design:
 
     def __attrs_post_init__(self) -> None:
         self.covariances = self.rows @ self.targets
-        self.longest = math.sqrt(max(_squares(self.rows).max(), 1e-300))
+        self.longest = math.sqrt(max(row_squares(self.rows).max(), 1e-300))
         self.errors(16)  # Refuse at once what even a short run would refuse.
 
     def fit(self, indices: Indices) -> _Fit:
@@ -261,14 +258,14 @@ class _PosteriorGains(Forkable):
         self._fit = fit = self._fit or design.fit(np.array(self._picks, np.intp))
         rows = design.rows[indices]
         along = rows @ fit.axes.T
-        variances = along**2 @ fit.shares + _squares(rows - along @ fit.axes)
+        variances = along**2 @ fit.shares + row_squares(rows - along @ fit.axes)
         explained = (along * (fit.sizes**2 * fit.shares)) @ fit.targets
         return fit, along, variances, design.covariances[indices] - explained
 
     def gains(self, indices: Indices) -> Floats:
         """Return the gains. Their error grows with the residuals V (A - E), with any one more."""
         fit, along, variances, covariances = self._posterior(indices)
-        design, count, squares = self._design, len(self._picks) + 1, _squares(covariances)
+        design, count, squares = self._design, len(self._picks) + 1, row_squares(covariances)
         pulls = fit.sizes * fit.shares
         added = np.sqrt(squares) / (1 + variances) * np.sqrt(1 + along**2 @ pulls**2)
         residual = np.linalg.norm(pulls[:, None] * fit.targets) + added.max(initial=0.0)
@@ -292,12 +289,12 @@ class _PosteriorGains(Forkable):
         fit, along, variances, covariances = self._posterior(indices)
         left = fit.left[[self._picks.index(index) for index in string.tolist()]]
         # This is 1 less the pick's posterior variance, in a form that keeps its digits.
-        beyond = (1 - _squares(left)).clip(0) if len(self._picks) > len(fit.sizes) else 0.0
+        beyond = (1 - row_squares(left)).clip(0) if len(self._picks) > len(fit.sizes) else 0.0
         rest = (left**2 @ fit.shares + beyond)[:, None]
         pulled = left * (fit.sizes * fit.shares)
         leaving, shared = pulled @ fit.targets, pulled @ along.T
-        loss, pivots = _squares(leaving)[:, None] / rest, 1 + variances
-        change = _squares(covariances) + 2 * shared / rest * (leaving @ covariances.T)
+        loss, pivots = row_squares(leaving)[:, None] / rest, 1 + variances
+        change = row_squares(covariances) + 2 * shared / rest * (leaving @ covariances.T)
         return np.asarray((change - loss * pivots) / (pivots + shared**2 / rest))
 
 
@@ -310,7 +307,7 @@ class _RidgeDual(Relaxation):
         self._design, self._fixed, rows = design, list(fixed), design.rows
         self._share, self._kernel_error = design.errors(len(fixed) + length)
         # On principal axes the information of an even spread is diagonal.
-        even = _squares(rows.T) * (length / len(rows)) + _squares(rows[self._fixed].T)
+        even = row_squares(rows.T) * (length / len(rows)) + row_squares(rows[self._fixed].T)
         self._units = 1 / np.sqrt(1 + even)[:, None]
         self._first = (even / (1 + even))[:, None] * design.targets
         self.start = np.zeros(design.targets.size)
@@ -327,7 +324,7 @@ class _RidgeDual(Relaxation):
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
         design, estimate = self._design, self._estimate(parameters)
         size = float(np.linalg.norm(estimate))
-        lengths = np.sqrt(_squares(design.rows @ (design.targets - estimate)))
+        lengths = np.sqrt(row_squares(design.rows @ (design.targets - estimate)))
         lengths += self._share * design.longest * (design.scale + size)
         weights = lengths**2 / (1 - self._kernel_error)
         size += design.prior_error * min(design.longest, 1.0) * (design.scale + 2 * size)

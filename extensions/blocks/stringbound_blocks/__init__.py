@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from stringbound_blocks.linear import Linear as Linear
     from stringbound_blocks.log_det import LogDet as LogDet
     from stringbound_blocks.opening import with_opening_costs as with_opening_costs
-    from stringbound_blocks.ordered.phased import Phased as Phased
+    from stringbound_blocks.ordered.prefixes import Phased as Phased
+    from stringbound_blocks.ordered.prefixes import Timed as Timed
     from stringbound_blocks.ordered.staged import Staged as Staged
-    from stringbound_blocks.ordered.timed import Timed as Timed
     from stringbound_blocks.redundancy import Redundancy as Redundancy
     from stringbound_blocks.side_runs import Floored as Floored
     from stringbound_blocks.totals import Capped as Capped

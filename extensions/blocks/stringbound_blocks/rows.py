@@ -31,15 +31,15 @@ class Rows:
     matrix: Any
     columns: Sequence[Hashable]
 
-    def per_column(self, given: Any, name: str) -> Floats:
+    def per_column(self, given: Any, name: str, noun: str = "column") -> Floats:
         """Return a number of 0 or more for each column, from what a user gave. None means 1."""
         if hasattr(given, "items"):
             labelled = dict(given.items())
             for column in (column for column in self.columns if column not in labelled):
-                raise StringboundError(f"The {name} leave out the column {column!r}.")
+                raise StringboundError(f"The {name} leave out the {noun} {column!r}.")
             given = [labelled[column] for column in self.columns]
         if (values := _floats(1.0 if given is None else given)) is None:
-            vague = f"The {name} must be a number for each column, not {given!r:.40}."
+            vague = f"The {name} must be a number for each {noun}, not {given!r:.40}."
             raise _bad_cell(name, given, self.columns) or StringboundError(vague)
         if values.ndim == 0:
             values = np.full(len(self.columns), values)
@@ -50,7 +50,7 @@ class Rows:
             raise StringboundError(f"There are {many} {name} for {len(self.columns):,} columns.")
         for at in np.flatnonzero(~(np.isfinite(values) & (values >= 0))).tolist():
             raise StringboundError(
-                f"{name}, column {self.columns[at]!r}: {values[at]:g} is not a number of 0 or more."
+                f"{name}, {noun} {self.columns[at]!r}: {values[at]:g} is not a number of 0 or more."
             )
         return values
 
@@ -59,9 +59,9 @@ class Rows:
         _check_cells(self, name, -_HUGE, _HUGE, infinite=False)
 
 
-def per_label(labels: Sequence[Hashable], given: Any, name: str) -> Floats:
+def per_label(labels: Sequence[Hashable], given: Any, name: str, noun: str = "column") -> Floats:
     """Return a number of 0 or more for each label, as `Rows.per_column` does for each column."""
-    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name)
+    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name, noun)
 
 
 def read_rows(

@@ -279,7 +279,7 @@ def test_a_rule_that_a_whole_would_lose_is_refused():
 def test_the_weights_of_phases_by_position():
     block = Coverage({"a": {1, 2, 3}, "c": {4, 5}})
     assert Phased(block, {1: 0.25, 0: 0.75}).objective(("a", "c")) == 3.5
-    with pytest.raises(sb.StringboundError, match="each position, from 0"):
+    with pytest.raises(sb.StringboundError, match="leave out the position 0"):
         Phased(block, {1: 0.5, 2: 0.5})
 
 

@@ -134,7 +134,7 @@ def _checked(given: Any) -> Floats:
     if isinstance(given, Iterable) and not isinstance(given, Mapping):
         given = list(given)
     positions = range(len(given) if isinstance(given, Sized) else 0)
-    if not (weights := per_label(positions, given, "weights of the phases")).any():
+    if not (weights := per_label(positions, given, "weights of the phases", "position")).any():
         raise StringboundError("The phases need a weight for each position, and one above 0.")
     return weights
 

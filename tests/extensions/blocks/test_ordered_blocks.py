@@ -320,6 +320,7 @@ def test_evaluations_cap_the_work_after_greedy_and_buy_a_proof(most):
     ("make", "message"),
     [
         (lambda: so.Phased(linear(a=1), []), "a weight for each position"),
+        (lambda: so.Phased(linear(a=1), np.array(2.0)), "a weight for each position"),
         (lambda: so.Phased(linear(a=1), [1, -1]), "position 1: -1 is not a number of 0 or more"),
         (lambda: so.Phased("task-scheduling", [1]), "task-scheduling is not one: order matters"),
         (lambda: so.Timed(linear(a=1).repeatable(), [0], 5), "'a' takes no time and may repeat"),

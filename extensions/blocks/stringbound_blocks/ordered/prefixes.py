@@ -12,7 +12,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Real
 from typing import Any
@@ -131,9 +131,9 @@ class Phased(Unfolding):
 
 
 def _checked(given: Any) -> Floats:
-    if isinstance(given, Iterable) and not isinstance(given, Mapping):
-        given = list(given)
-    positions = range(len(given) if isinstance(given, Sized) else 0)
+    with contextlib.suppress(TypeError):  # What cannot be listed has no positions.
+        given = given if isinstance(given, Mapping) else list(given)
+    positions = range(len(given) if isinstance(given, Mapping | list) else 0)
     if not (weights := per_label(positions, given, "weights of the phases", "position")).any():
         raise StringboundError("The phases need a weight for each position, and one above 0.")
     return weights

@@ -154,7 +154,11 @@ def _described_given(run: Run, result: Result) -> tuple[Given, dict[str, float]]
     """Return the solution of `certify`, described as if it were the answer, and its figures."""
     problem, string, closed = run.problem, run.given, None
     assert result.given is not None and string is not None
-    given = attrs.evolve(result.given, increments=_increments(run, string))
+    given = attrs.evolve(result.given, increments=())
+    # The marginal gains are left out where they would take many plain evaluations.
+    if not (Search.of(run).is_capped or (run.stopped and not problem.vectorised)):
+        with _until_stopped(run):
+            given = attrs.evolve(given, increments=tuple(increments_of(problem, string)))
     if result.closed is not None:
         closed = problem.symbols.at(linear_rules(problem).closed_by(string))
     yours = given_as_answer(attrs.evolve(result, given=given))
@@ -163,18 +167,6 @@ def _described_given(run: Run, result: Result) -> tuple[Given, dict[str, float]]
     positions = None if report.positions is None else tuple((x, y) for x, y in report.positions)
     given = attrs.evolve(given, answer=report.answer, positions=positions, sites=sites)
     return given, {one.label: one.plan for one in report.figures}
-
-
-def _increments(run: Run, string: String) -> tuple[float, ...]:
-    """Return a string's marginal gains, unless they would take many plain evaluations."""
-    problem, evaluations = run.problem, run.problem.evaluator.count
-    if Search.of(run).is_capped or (run.stopped and not problem.vectorised):
-        return ()
-    with _until_stopped(run):
-        increments = tuple(increments_of(problem, string))
-        problem.evaluator.count = evaluations if problem.vectorised else problem.evaluator.count
-        return increments
-    return ()
 
 
 def notes_on(run: Run, upper: float, cost: Cost | None) -> Iterator[str]:

@@ -118,9 +118,10 @@ def spending_of(result: Result) -> Standing:
 
 def figures_of(result: Result) -> list[KeyFigure]:
     """Return the problem's key figures, and the objective itself if none of them stands for it."""
-    figures, (measure, ours, _, _, given), cost = _stored(result), standing_of(result), result.cost
+    figures, standing, cost = _stored(result), standing_of(result), result.cost
+    measure, given = standing.measure, standing.given
     if not any(one.scale for one in figures):
-        figures.insert(0, KeyFigure(label=measure.label, plan=ours, scale=1.0))
+        figures.insert(0, KeyFigure(label=measure.label, plan=standing.figure, scale=1.0))
     if given is not None:
         figures = [attrs.evolve(f, given=measure.of(given)) if f.scale else f for f in figures]
     # What the fixed symbols are worth on fresh samples is not recorded.

@@ -201,7 +201,7 @@ def picks_grid(result: Result, *, with_fixed: bool = False, whole_names: bool = 
         del columns["status"]
 
     def short(name: str) -> str:
-        text = result.noun or "pick" if name == "site" else _HEADINGS.get(name, name).lower()
+        text = (result.noun or "pick") if name == "site" else _HEADINGS.get(name, name).lower()
         return headed(_SHORT.get(name, text), None if name == "load" else unit_of(name, result))
 
     return grid_of(columns, result)._replace(header=list(map(short, columns)))

@@ -111,7 +111,7 @@ def test_weights_decide_and_the_result_says_what_the_share_is_of():
 def test_many_points_with_a_radius_never_make_a_matrix():
     xy = np.indices((400, 250)).reshape(2, -1).T
     assert sb.run(sb.load("max-coverage", points=xy, radius=1), 10, effort="quick").best.value == 50
-    with pytest.raises(sb.StringboundError, match=r"about [\d,]+ pairs, over the limit"):
+    with pytest.raises(sb.StringboundError, match=r"About [\d,]+ pairs .* and the limit is"):
         sb.load("max-coverage", points=xy, radius=100)
 
 

@@ -19,6 +19,8 @@ from stringbound.extensions import installed
 #: The version of the JSON format. Keys may be added without a new one.
 FORMAT = 1
 _Record = TypeVar("_Record", bound="Record")
+if not TYPE_CHECKING:  # Pickles of 0.1.0 seek `Cost`, `Given` and `Table` here.
+    __getattr__ = sb.__getattr__
 
 
 class Record:

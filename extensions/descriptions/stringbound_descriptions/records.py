@@ -57,6 +57,9 @@ class Table(_Columns):
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self._columns, self._originals)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Table.__init__(self, state["_columns"])  # Only 0.1.0 pickled a state.
+
     def __repr__(self) -> str:
         return f"Table({list(self)})"
 

@@ -16,6 +16,7 @@ from stringbound.objectives import Block, Floored
 from stringbound_siting.account import Account
 from stringbound_siting.amounts import add_opening_costs
 from stringbound_siting.assignment import Assignment
+from stringbound_siting.assignment import Picked as Picked  # Pickles of 0.1.0 seek it here.
 from stringbound_siting.equity import Equity
 from stringbound_siting.model import Model, Objective
 from stringbound_siting.options import Options, files_of, unsupported_by

@@ -2,6 +2,8 @@
 
 import json
 import pickle
+from datetime import date
+from fractions import Fraction
 
 import numpy as np
 import pyproj
@@ -127,6 +129,9 @@ def test_points_are_written_as_standard_geojson():
         500,
         4,
     ]
+    own = {"day": date(2020, 1, 2), "pair": (1, 2), "share": Fraction(1, 3)}
+    (feature,) = point_collection([[0, 0]], None, {key: [own[key]] for key in own})["features"]
+    assert feature["properties"] == own
     assert point_collection([], LONLAT, {"order": []})["features"] == []
     assert to_lonlat([[181, 0]], LONLAT).tolist() == [[-179, 0]]
 

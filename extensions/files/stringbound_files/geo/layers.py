@@ -251,7 +251,9 @@ def point_collection(
     features = []
     for position, *values in zip(positions.tolist(), *properties.values(), strict=True):
         point = {"type": "Point", "coordinates": position}
-        attributes = dict(zip(properties, map(plain, values), strict=True))
+        own = (one.tolist() if isinstance(one, np.generic | np.ndarray) else one for one in values)
+        cells = (plain(one) if isinstance(one, float) else one for one in own)  # NaN is null.
+        attributes = dict(zip(properties, cells, strict=True))
         features.append({"type": "Feature", "geometry": point, "properties": attributes})
     return {"type": "FeatureCollection", "features": features}
 

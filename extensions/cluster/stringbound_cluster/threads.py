@@ -39,6 +39,7 @@ def limit_threads(count: int | None) -> Iterator[None]:
     count
         The most threads. None changes nothing.
     """
+    count = 1 if count is True else count  # Earlier releases took that.
     most = thread_limit.get() if count is None else whole_number(count, "The threads", 1)
     token = thread_limit.set(most)
     try:

@@ -20,6 +20,8 @@ _BY_CLIENT = ("demand", "districts", "scenarios")
 _NUMBER_OR_FILE = ("unserved", "capacity", "loads", "opening_costs", "speeds", "appeal")
 _NUMBERS = ("radius", "fade", "max_distance", "power", "nearest", "outside", "rate")
 _WHOLE = {"close": 0, "move": 0, "times": 1}
+#: In these, True and False count as 1 and 0, as they did in earlier releases.
+_TAKE_BOOLS = ("radius", "max_distance", "unserved")
 _ORDER, _COVERS = ("--phases", "--durations"), ("--sets", "--areas", "--orlib")
 #: An option, those that it does not go with, and why. An option is named by its flag, or by its
 #: flag and one value. `docs/questions.md` shows this table, and a test holds it to that.
@@ -222,6 +224,7 @@ def column_name(given: Any) -> str | None:
 def _check(field: Any, value: Any) -> None:
     """Refuse a choice that is not on offer, or a number out of its range."""
     name, is_number = field.name, isinstance(value, Real) and not isinstance(value, bool)
+    is_number |= isinstance(value, bool) and name in _TAKE_BOOLS
     wanted, fits = "", True
     if get_origin(field.type) is Literal:
         wanted, fits = " or ".join(get_args(field.type)), value in get_args(field.type)

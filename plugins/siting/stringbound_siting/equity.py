@@ -33,8 +33,8 @@ class Equity:
         #: Whether totals are weights times distances, which people read as means.
         self._is_travel = model.reach is None and model.pulls is None and not has_money
         plain = MONEY if has_money else Measure("weight", None)
-        #: How to write a price or a regret.
-        self._write = (measure_of(options, model) if self._is_travel else plain).write
+        #: What a price or a regret is measured in.
+        self._measure = measure_of(options, model) if self._is_travel else plain
         self.districts = None if options.districts is None else read_districts(options, model)
         self._scenarios = None if options.scenarios is None else read_scenarios(options, model)
         #: The groups of which the worst is to do best, if that is the goal.
@@ -99,7 +99,7 @@ class Equity:
         table = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         for suffix in plans:
             regrets = table[f"{'mean_' if self._is_travel else ''}regret{suffix}"]
-            most = f"at most {self._write(regrets.max())}, in {list(demands)[regrets.argmax()]}"
+            most = f"{self._measure.at_most(regrets.max())}, in {list(demands)[regrets.argmax()]}"
             most = "not known, since the run stopped" if np.isnan(regrets).any() else most
             notes.append(f"{'Your' if suffix else 'The'} plan's regret is {most}.")
         scenarios = {"scenario": list(demands), **table}
@@ -128,13 +128,13 @@ class Equity:
         what = "The price of robustness" if self._goal == "robust" else "The price of fairness"
         if gap == math.inf:
             return f"{what} is not known, since the run stopped."
-        whole, write = "mean" if self._is_travel else "total", self._write
+        whole, write = "mean" if self._is_travel else "total", self._measure.write
         weight = (self._model.weights.sum() or 1) if self._is_travel else 1
         ours, best = total_of(block, sites) / weight, total_of(block, other) / weight
         price, gap = abs(ours - best), gap / weight
         share = f" ({percent(price / abs(best), up=True)})" if best and price else ""
         is_open = gap > _ROUND_OFF * abs(best)
-        proof = f" The price is at most {write(price + gap)}." if is_open else ""
+        proof = f" The price is {self._measure.at_most(price + gap)}." if is_open else ""
         return (
             f"{what} is {write(price)}{share}: the {whole} is {write(ours)}, against {write(best)} "
             f"in the best plan that was found for the {whole} alone.{proof}"

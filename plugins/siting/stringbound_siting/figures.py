@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from stringbound import KeyFigure
-from stringbound.kit.text import number, percent
+from stringbound.kit.text import number, number_up, percent
 from stringbound_siting.distances import Travel
 from stringbound_siting.model import Model
 from stringbound_siting.options import Options
@@ -43,6 +43,10 @@ class Measure(NamedTuple):
 
     def write(self, amount: float, digits: int = 4) -> str:
         return f"{number(amount, digits)} {self.unit or ''}".rstrip()
+
+    def at_most(self, bound: float) -> str:
+        """Write an upper bound, rounded to its safe side."""
+        return f"at most {number_up(bound)} {self.unit or ''}".rstrip()
 
 
 def measure_of(options: Options, model: Model) -> Measure:

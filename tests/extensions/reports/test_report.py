@@ -273,3 +273,23 @@ def test_settings_that_are_no_numbers_are_not_joined():
     assert (total.joined, worst.lines[-1].y.tolist()) == (False, [5, 7])
     assert [axes.get_title("left") for axes in sweep.plot().axes] == [total.title, worst.title]
     assert total.title.endswith("with goal total")
+
+
+@pytest.fixture
+def town(tmp_path):
+    """Two clients, and two named sites of which each is near one of them."""
+    files = {
+        "distances": "client,s1,s2\na,0,3\nb,1.00001,0\n",
+        "points": "id,x,y,population\na,0,0,30\nb,9,0,10\n",
+        "sites": "id,name,x,y\ns1,Mill,0,1\ns2,Quay,9,1\n",
+        "scenarios": "id,homes,jobs\na,1,0\nb,0,1\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    return {name: tmp_path / f"{name}.csv" for name in files} | {"demand": "population"}
+
+
+def test_a_regret_is_rounded_up_in_its_sentence_as_in_its_table(town):
+    text = text_of(sb.run(sb.load("facility-location", **town, unit="min"), horizon=1))
+    assert "regret is at most 1.001 min, in jobs" in text
+    assert "jobs 1 0 0 1 1.001" in text

@@ -293,3 +293,9 @@ def test_a_regret_is_rounded_up_in_its_sentence_as_in_its_table(town):
     text = text_of(sb.run(sb.load("facility-location", **town, unit="min"), horizon=1))
     assert "regret is at most 1.001 min, in jobs" in text
     assert "jobs 1 0 0 1 1.001" in text
+
+
+def test_a_scenarios_demand_does_not_take_the_unit_of_the_weights(town):
+    text = text_of(sb.run(sb.load("facility-location", **town), horizon=1))
+    assert "Scenario Demand Best found for it" in text
+    assert "Weight (population)" in text

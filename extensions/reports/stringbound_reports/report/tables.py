@@ -164,6 +164,8 @@ def _listing(title: str, table: Table, result: Result) -> Grid:
         called = names_in(result, column=grids.stem_of(name)) if "name" not in table else {}
         first = [plain(cells[at]) if at < len(cells) else None for at in rows[:most]]
         columns[name] = [called.get(str(one)) or one for one in first]
+    if "scenario" in columns:  # Its demand need not be in the unit of the clients' weights.
+        columns = {"demand" if name == "weight" else name: columns[name] for name in columns}
     caption = _left_out(len(rows), most, len(names) - _MOST_COLUMNS)
     grid = _grid(_by_name(columns) if names[:1] == ["site"] else columns, result)
     return grid._replace(title=title, caption=caption if len(rows) else "There are none.")

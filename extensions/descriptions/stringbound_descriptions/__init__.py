@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from stringbound_descriptions.wording import cause_of as cause_of
     from stringbound_descriptions.wording import in_own_words as in_own_words
     from stringbound_descriptions.wording import listed as listed
+    from stringbound_descriptions.wording import named as named
     from stringbound_descriptions.wording import names_in as names_in
     from stringbound_descriptions.wording import shown as shown
 else:

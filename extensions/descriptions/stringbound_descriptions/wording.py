@@ -77,3 +77,9 @@ def names_in(*results: Result, column: str = "site") -> dict[str, Any]:
             if table and column in table and key in table:
                 names |= zip(map(str, table[column]), table[key], strict=True)
     return names
+
+
+def named(symbols: Sequence[Any], *results: Result, most: int = 12) -> str:
+    """List symbols by their names, where the results' tables of sites have any."""
+    names = names_in(*results)
+    return listed([names.get(str(one)) or one for one in symbols], results[0].crs, most)

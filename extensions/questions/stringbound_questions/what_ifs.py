@@ -30,8 +30,7 @@ from stringbound_descriptions import (
     Table,
     cause_of,
     in_own_words,
-    listed,
-    names_in,
+    named,
     spending_of,
     standing_of,
 )
@@ -176,7 +175,7 @@ class WhatIfs:
                 row |= {"value": best.value, "upper": proof and proof.upper}
                 row |= {"cost": cost.best, "lower": cost.lower} if cost else {}
                 found.append(Alternative(string=best.string, target=outcome.target, **row))
-                row["picks"] = _named(best.string, outcome, most=len(best.string))
+                row["picks"] = named(best.string, outcome, most=len(best.string))
             row["answer"] = _in_words(question, outcome, main)
         figures = ("cost", "lower") if main.cost else ("value", "upper")
         names = ("kind", "symbol", *figures, "picks", "answer")
@@ -240,7 +239,7 @@ def _result_of(run: Run, wider: Run) -> Result:
 
 def _in_words(question: Question, outcome: Result | str, main: Result) -> str:
     rule, results = question[-1], [main] if isinstance(outcome, str) else [main, outcome]
-    name = rule.name or _named([rule.symbol], *results)
+    name = rule.name or named([rule.symbol], *results)
     terms, lead = f"{rule.kind} {name}", f"{rule.kind.capitalize()} {name} the best plan"
     if rule.kind == "different":
         terms = f"that lack at least {count(rule.lacking, 'pick')} of each earlier one"
@@ -269,12 +268,6 @@ def _claim(result: Result) -> str:
     return f"{lead}, and it cannot go {standing.beyond}"
 
 
-def _named(symbols: Any, *results: Result, most: int = 12) -> str:
-    """List symbols by their names, where the tables of sites have any."""
-    names = names_in(*results)
-    return listed([names.get(str(one)) or one for one in symbols], results[0].crs, most)
-
-
 def _how_much_worse(result: Result, main: Result) -> str:
     if result.target and main.target and main.target.reached:
         more = result.target.spent - main.target.spent
@@ -293,7 +286,7 @@ def _how_much_worse(result: Result, main: Result) -> str:
 
 def _changes(result: Result, main: Result) -> str:
     new, old = Counter(result.best.string), Counter(main.best.string)
-    added, dropped = (_named([*c.elements()], result, main) for c in (new - old, old - new))
+    added, dropped = (named([*c.elements()], result, main) for c in (new - old, old - new))
     if added and dropped:
         return f"has {added} in place of {dropped}"
     return f"adds {added}" if added else f"drops {dropped}"

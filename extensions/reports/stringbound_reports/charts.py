@@ -9,7 +9,7 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.hooks import Hooks
 from stringbound.result import Result
-from stringbound_descriptions import ask_draw_result, problem_of, shown
+from stringbound_descriptions import ask_draw_result, named, problem_of
 from stringbound_questions import Sweep
 from stringbound_reports import series
 from stringbound_reports.drawing import ACCENT, MUTED, PALETTE, literal
@@ -53,7 +53,7 @@ def draw_gains(figure: Any, result: Result) -> None:
     if result.certificate:
         axes.axhline(result.certificate.upper, color=ACCENT, label="Proven limit")
     if len(steps) <= 40:
-        labels = [literal(shown(symbol, result.crs), 22) for symbol in best.string[: len(steps)]]
+        labels = [literal(named([symbol], result), 22) for symbol in best.string[: len(steps)]]
         rotation, side = (45, "right") if sum(map(len, labels)) > 60 else (0, "center")
         axes.set_xticks(steps, labels, rotation=rotation, ha=side)
     axes.set(xlabel=literal(f"{result.noun or 'pick'}s, in order".capitalize()), ylabel=worth)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stringbound.kit.text import number, number_down, number_up, percent
 from stringbound.result import Result
-from stringbound_descriptions import Standing, in_own_words, listed, measure_of, shown
+from stringbound_descriptions import Standing, in_own_words, measure_of, named, shown
 from stringbound_reports import words
 from stringbound_reports.words import as_stated, stated
 
@@ -211,7 +211,7 @@ def _phases_grid(result: Result) -> Grid:
     rows = []
     for at, phase in enumerate(result.phases or (), 1):
         after = stated(phase.value if phase.cost is None else phase.cost, result)
-        rows.append((str(at), after, listed(phase.string, result.crs, 30)))
+        rows.append((str(at), after, named(phase.string, result, most=30)))
     measure = "cost" if result.cost else "value"
     return Grid(("phase", f"{measure} after", f"{result.noun or 'pick'}s"), rows, ">>~")
 

@@ -22,8 +22,8 @@ from stringbound_descriptions import (
     cause_of,
     figures_of,
     in_own_words,
-    listed,
     measure_of,
+    named,
     spending_of,
     standing_of,
     with_unit,
@@ -353,7 +353,7 @@ def _sweep_lead(sweep: Sweep) -> Iterator[str]:
         yield f"{_sweep_target(sweep, target)}.{solver_credit(target.solver)}"
         if target.picks:
             kept = ", with the existing ones that stay" if sweep[0].closed is not None else ""
-            yield f"Those {sweep[0].noun or 'pick'}s{kept}: {listed(target.picks, sweep[0].crs)}."
+            yield f"Those {sweep[0].noun or 'pick'}s{kept}: {named(target.picks, *sweep)}."
     else:
         varied, each = " and ".join(setting_name(name, sweep) for name in sweep.vary), ""
         ratios = [result.certificate.ratio for result in sweep if result.certificate]

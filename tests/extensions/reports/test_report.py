@@ -15,7 +15,7 @@ from PIL import Image
 import stringbound as sb
 from reported import Depots, DrawnDepots
 from stringbound.kit import maps
-from stringbound_reports import grids, report, series
+from stringbound_reports import charts, drawing, grids, report, series
 from stringbound_reports.report import pictures
 from support import ROOT, additive, cli, cover, spawn
 
@@ -299,3 +299,15 @@ def test_a_scenarios_demand_does_not_take_the_unit_of_the_weights(town):
     text = text_of(sb.run(sb.load("facility-location", **town), horizon=1))
     assert "Scenario Demand Best found for it" in text
     assert "Weight (population)" in text
+
+
+def test_phases_sweeps_and_the_chart_of_gains_call_sites_by_name(town):
+    del town["scenarios"]
+    problem = sb.load("max-coverage", **town, radius=0.5)
+    phased = sb.run(problem, phases=[1, 1])
+    assert [row[-1] for row in grids.picks_grid(phased).rows] == ["Mill", "Quay"]
+    sweep = sb.sweep(problem, {"horizon": [1, 2]}, target="100%")
+    assert "Those sites: Mill, Quay." in text_of(sweep)
+    with drawing.figure() as figure:
+        charts.draw_gains(figure, sweep[1])
+        assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["Mill", "Quay"]

@@ -17,9 +17,8 @@ from stringbound_descriptions import (
     Table,
     ask_describe_result,
     ask_draw_result,
-    names_in,
+    named,
     problem_of,
-    shown,
 )
 from stringbound_files import geo
 from stringbound_reports.columns import by_row
@@ -86,8 +85,8 @@ def _other_plans(hooks: Hooks, result: Result) -> Iterator[tuple[str, Plan | Non
         if one.kind == "different":
             yield f"Alternative {next(numbers)}", plan
         else:
-            name = names_in(result, plan.result if plan else result).get(str(one.symbol))
-            yield f"{one.kind.capitalize()} {cut(shown(name or one.symbol, result.crs), 28)}", plan
+            name = named([one.symbol], result, plan.result if plan else result)
+            yield f"{one.kind.capitalize()} {cut(name, 28)}", plan
 
 
 def _plan(hooks: Hooks, result: Result, string: Any, today: tuple[Any, ...]) -> Plan | None:

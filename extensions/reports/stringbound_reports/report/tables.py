@@ -13,11 +13,10 @@ from stringbound_descriptions import (
     Table,
     figures_of,
     given_as_answer,
-    listed,
     measure_of,
+    named,
     names_in,
     raw_column,
-    shown,
     standing_of,
     with_unit,
 )
@@ -219,6 +218,4 @@ def of_sweep(sweep: Sweep) -> Iterator[Grid]:
 
 
 def _chosen(result: Result) -> tuple[str, str]:
-    names, picks = names_in(result), result.best.string
-    called = [cut(shown(names.get(str(one)) or one, result.crs), 40) for one in picks]
-    return number(len(picks)), listed(called)
+    return number(len(result.best.string)), cut(named(result.best.string, result), 500)

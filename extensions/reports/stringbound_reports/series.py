@@ -286,8 +286,9 @@ def _values(blank: Chart, x: Floats, results: list[Result], sweep: Sweep) -> Cha
         title += f" and its {standings[0].bound_label.lower()}"
     levels = []
     if target := sweep.target:
-        name = "Target" if target.share else f"Target of {number(target.value, 8)}"
-        name += "" if target.fewest is None else f", reached with {target.fewest}"
+        name = f"Target of {measures[0].text(target.value)}"
+        if target.fewest is not None and sweep.vary == ("horizon",):
+            name += f", reached with {target.fewest}"
         levels.append(Level("target", name, measures[0].of(target.value)))
     y, caption = _y_axis(_heading(measures[0]), lines, levels), _JOINED if blank.joined else ""
     title += blank.title

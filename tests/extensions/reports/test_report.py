@@ -311,3 +311,13 @@ def test_phases_sweeps_and_the_chart_of_gains_call_sites_by_name(town):
     with drawing.figure() as figure:
         charts.draw_gains(figure, sweep[1])
         assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == ["Mill", "Quay"]
+
+
+def test_a_sweeps_target_is_named_in_the_terms_of_the_axes(town):
+    del town["scenarios"]
+    problem = sb.load("max-coverage", **town, radius=0.5)
+    [[chart]] = series.of_sweep(sb.sweep(problem, {"horizon": [1, 2]}, target=30))
+    assert [level.name for level in chart.levels] == ["Target of 75.0%, reached with 1"]
+    sweep = sb.sweep(problem, {"budget": [50.0, 100.0]}, costs={"s1": 50, "s2": 50}, target=30)
+    [[chart]] = series.of_sweep(sweep)
+    assert [level.name for level in chart.levels] == ["Target of 75.0%"]

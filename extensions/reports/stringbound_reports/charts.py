@@ -9,9 +9,9 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.hooks import Hooks
 from stringbound.result import Result
-from stringbound_descriptions import ask_draw_result, named, problem_of
+from stringbound_descriptions import Measure, ask_draw_result, measure_of, named, problem_of
 from stringbound_questions import Sweep
-from stringbound_reports import series
+from stringbound_reports import grids, series
 from stringbound_reports.drawing import ACCENT, MUTED, PALETTE, literal
 from stringbound_reports.maps import Sketch
 from stringbound_reports.words import Outcome
@@ -45,18 +45,20 @@ def draw_gains(figure: Any, result: Result) -> None:
     if isinstance(figure, Sketch):
         return  # A report has this chart already.
     axes, best = figure.add_subplot(), result.best
-    steps, totals = np.arange(1, len(best.increments) + 1), np.cumsum(best.increments)
     worth = "Saving" if result.cost else "Value"
-    before = totals - best.increments
+    measure = measure_of(result) if result.cost else Measure("value")
+    steps, gains = np.arange(len(best.increments)) + 1, measure.of(np.array(best.increments))
+    before = gains.cumsum() - gains
     axes.bar(steps, before, color="#d9e4ec", label=f"{worth} before")
-    axes.bar(steps, best.increments, bottom=before, color=PALETTE[0], label="Gain")
+    axes.bar(steps, gains, bottom=before, color=PALETTE[0], label="Gain")
     if result.certificate:
-        axes.axhline(result.certificate.upper, color=ACCENT, label="Proven limit")
+        axes.axhline(measure.of(result.certificate.upper), color=ACCENT, label="Proven limit")
     if len(steps) <= 40:
         labels = [literal(named([symbol], result), 22) for symbol in best.string[: len(steps)]]
         rotation, side = (45, "right") if sum(map(len, labels)) > 60 else (0, "center")
         axes.set_xticks(steps, labels, rotation=rotation, ha=side)
-    axes.set(xlabel=literal(f"{result.noun or 'pick'}s, in order".capitalize()), ylabel=worth)
+    axes.set_xlabel(literal(f"{result.noun or 'pick'}s, in order".capitalize()))
+    axes.set_ylabel(literal(grids.headed(worth, measure.unit)))
     axes.margins(y=0.06)
     axes.set_title(textwrap.fill(literal(result.summary), 80), size=11)
     figure.legend(loc="outside lower center", ncols=3)

@@ -321,3 +321,13 @@ def test_a_sweeps_target_is_named_in_the_terms_of_the_axes(town):
     sweep = sb.sweep(problem, {"budget": [50.0, 100.0]}, costs={"s1": 50, "s2": 50}, target=30)
     [[chart]] = series.of_sweep(sweep)
     assert [level.name for level in chart.levels] == ["Target of 75.0%"]
+
+
+def test_the_chart_of_gains_has_savings_for_each_person(town):
+    result = sb.run(sb.load("facility-location", distances=town["distances"], unit="min"), 1)
+    with drawing.figure() as figure:
+        charts.draw_gains(figure, result)
+        [axes] = figure.axes
+    assert axes.get_ylabel() == "Saving (min)"
+    assert axes.patches[-1].get_height() == pytest.approx(result.best.value / 2)
+    assert axes.lines[0].get_ydata()[0] == pytest.approx(result.certificate.upper / 2)

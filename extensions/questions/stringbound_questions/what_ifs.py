@@ -30,6 +30,7 @@ from stringbound_descriptions import (
     Table,
     cause_of,
     in_own_words,
+    measure_of,
     named,
     spending_of,
     standing_of,
@@ -276,7 +277,8 @@ def _how_much_worse(result: Result, main: Result) -> str:
         if main.target.measure == "cost":
             return f"costs {number(more) if more else 'no'} more"
         return f"takes {count(int(more), 'more pick') if more else 'no more picks'}"
-    size, loss = main.best.value, main.best.value - result.best.value
+    # The share is of the figure that the sentence goes on to state.
+    size, loss = measure_of(main).start + main.best.value, main.best.value - result.best.value
     if result.cost and main.cost:
         size, loss = main.cost.best, result.cost.best - main.cost.best
     if loss <= 1e-11 * abs(size):

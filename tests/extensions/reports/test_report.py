@@ -331,3 +331,14 @@ def test_the_chart_of_gains_has_savings_for_each_person(town):
     assert axes.get_ylabel() == "Saving (min)"
     assert axes.patches[-1].get_height() == pytest.approx(result.best.value / 2)
     assert axes.lines[0].get_ydata()[0] == pytest.approx(result.certificate.upper / 2)
+
+
+def test_a_what_if_agrees_with_the_figure_beside_it():
+    sets = {"old": {1, 2, 3, 4, 5, 6}, "a": {7, 8}, "b": {9}, "c": {10}}
+    problem = sb.load("max-coverage", sets=sets)
+    text = text_of(sb.run(problem, horizon=1, fixed=["old"], why=["a"]))
+    assert "12% worse: it has b in place of a. The share covered is 70.0%" in text
+    # Without "a", three sets cover 80%, so the plan's own 70% is no limit.
+    text = text_of(sb.run(problem, target=7, why=["a"]))
+    assert "What if Answer Share covered " in text
+    assert "Share covered Proven limit" not in text

@@ -87,6 +87,8 @@ def _what_ifs(result: Result) -> Grid:
         one = Standing(ours.measure, figure, bound)
         rows.append((answer, "" if figure is None else one.figure_text, one.bound_text))
     header = ("Answer", words.capitalised(ours.measure.label), ours.bound_label)
+    if result.target:  # The proof is about what the target takes, which the answer states.
+        return Grid(header[:2], [row[:2] for row in rows], "~>", "What if")
     return Grid(header, rows, "~>>", "What if")
 
 

@@ -175,9 +175,11 @@ def _draw_stroke(axes: Axes, stroke: Stroke) -> Any:
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
+    if stroke.kind == "route":  # A patch would have a box in the legend.
+        return axes.plot(*stroke.xy.T, c=stroke.edge, lw=stroke.width, zorder=5.2, label="Route")[0]
     path = Path(stroke.xy, np.where(stroke.starts, Path.MOVETO, Path.LINETO))
     patch = PathPatch(path, ec=stroke.edge, fc=stroke.fill, lw=stroke.width, joinstyle="round")
-    zorder = {"districts": 3, "region": 3, "reach": 3, "route": 5.2}.get(stroke.kind, 2)
+    zorder = 3 if stroke.kind in ("districts", "region", "reach") else 2
     patch.set(zorder=zorder, rasterized=len(path) > 20 * _MOST_AS_VECTORS, in_layout=False)
     patch.set_label(literal(stroke.name))
     return axes.add_artist(patch)

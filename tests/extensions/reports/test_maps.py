@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 import shapely
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.lines import Line2D
 
+import stringbound as sb
 from stringbound import StringboundError
 from stringbound.kit.drawing import figure, literal, save
 from stringbound.kit.maps import Dots, Raster, draw_map
@@ -119,3 +121,10 @@ def test_of_too_many_streets_the_longest_in_view_are_drawn(monkeypatch):
     with figure() as picture:
         axes = draw_map(picture, title="", picks=[(0, 0), (10, 10)], streets=streets)
     assert axes.patches[0].get_path().vertices.tolist() == [[0, 1], [6, 1], [0, 3], [5, 3]]
+
+
+def test_a_route_is_a_line_in_the_legend():
+    result = sb.run(sb.load("sensor-coverage"), horizon=2, max_step=30, effort="quick")
+    legend = result.plot().legends[0]
+    keys = dict(zip(texts(legend), legend.legend_handles, strict=True))
+    assert isinstance(keys["Route"], Line2D)

@@ -124,7 +124,7 @@ class Account:
         result, rate, paid = self.result, self.model.rate, math.fsum(costs[self.plan.open])
         service = rate * total_of(self.model.block, self.plan.open)
         if result.cost is None:
-            label, parts = "net earnings", {"earned": service, "opening costs": -paid}
+            label, parts = "profit", {"earned": service, "opening costs": -paid}
             verb, outcome = "that earns", f"leave {number(service - paid)}"
             if result.fixed and result.best.string:
                 outcome += f", and the picks' part of that is {number(result.best.value)}"

@@ -66,7 +66,8 @@ class Equity:
         what = "mean" if is_cost else "share"
         write: Callable[[float], str] = account.measure.write if is_cost else _as_percent
         if districts := self.districts:
-            for plan in ("today", "given", "plan"):  # Each goes before all other notes.
+            said = ("given", "plan") if account.plan.changes_nothing else ("today", "given", "plan")
+            for plan in said:  # Each goes before all other notes.
                 if plan in plans and (span := _span(districts.means(figures[plan]), write)):
                     account.notes.insert(0, f"{_LEADS[plan]}, the {what} {span}.")
             account.tables["districts"] = _table(self._model.weights, districts, figures, is_cost)

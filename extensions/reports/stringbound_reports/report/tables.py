@@ -195,6 +195,8 @@ def of_bounds(result: Result) -> Grid:
 def of_sweep(sweep: Sweep) -> Iterator[Grid]:
     grid, varied, runs = grids.runs_grid(sweep), len(sweep.vary), sweep.results[:_MOST_PICKS]
     in_full = {
+        "in all": "In all",
+        "held out": "On fresh samples",
         "greedy": "Greedy alone",
         "cost": words.capitalised(measure_of(sweep[0]).label),
         "least": "Proven floor",

@@ -14,6 +14,7 @@ from stringbound.kit.drawing import figure, literal, save
 from stringbound.kit.maps import Dots, Raster, draw_map
 from stringbound_reports.layers import shadows
 from stringbound_reports.output import OutputWarning
+from support import cli
 
 pytestmark = [pytest.mark.lowest, pytest.mark.filterwarnings("error")]
 
@@ -124,7 +125,7 @@ def test_of_too_many_streets_the_longest_in_view_are_drawn(monkeypatch):
 
 
 def test_a_route_is_a_line_in_the_legend():
-    result = sb.run(sb.load("sensor-coverage"), horizon=2, max_step=30, effort="quick")
-    legend = result.plot().legends[0]
+    flags = "--problem", "sensor-coverage", "-k", 2, "--max-step", 30, "--effort", "quick", "--json"
+    legend = sb.Result.from_json(cli("run", *flags).out).plot().legends[0]
     keys = dict(zip(texts(legend), legend.legend_handles, strict=True))
     assert isinstance(keys["Route"], Line2D)

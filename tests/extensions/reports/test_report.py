@@ -304,7 +304,7 @@ def test_a_scenarios_demand_does_not_take_the_unit_of_the_weights(town):
 def test_phases_sweeps_and_the_chart_of_gains_call_sites_by_name(town):
     del town["scenarios"]
     problem = sb.load("max-coverage", **town, radius=0.5)
-    phased = sb.run(problem, phases=[1, 1])
+    phased = sb.run(sb.objectives.Phased(problem, [1, 1]))
     assert [row[-1] for row in grids.picks_grid(phased).rows] == ["Mill", "Quay"]
     sweep = sb.sweep(problem, {"horizon": [1, 2]}, target="100%")
     assert "Those sites: Mill, Quay." in text_of(sweep)
@@ -318,7 +318,9 @@ def test_a_sweeps_target_is_named_in_the_terms_of_the_axes(town):
     problem = sb.load("max-coverage", **town, radius=0.5)
     [[chart]] = series.of_sweep(sb.sweep(problem, {"horizon": [1, 2]}, target=30))
     assert [level.name for level in chart.levels] == ["Target of 75.0%, reached with 1"]
-    sweep = sb.sweep(problem, {"budget": [50.0, 100.0]}, costs={"s1": 50, "s2": 50}, target=30)
+    budget = sb.Budget({"s1": 50, "s2": 50}, 50)
+    sweep = sb.sweep(problem, {"budget": [50.0, 100.0]}, constraints=[budget], target=30)
+    assert [row[0] for row in grids.runs_grid(sweep).rows] == ["50", "100"]
     [[chart]] = series.of_sweep(sweep)
     assert [level.name for level in chart.levels] == ["Target of 75.0%"]
 

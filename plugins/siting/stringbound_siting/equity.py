@@ -113,6 +113,7 @@ class Equity:
         sign, baseline = (1, block.value(fixed)) if cost_of(block) is None else (-1, 0.0)
         best = total_of(block, other) - baseline
         limit = best + sign * gap if gap < math.inf else math.nan
+        limit = max(limit, 0.0) if self._is_travel else limit  # No distance is negative.
         row = {"best": best, "limit": limit}
         for plan, sites in plans.items():
             row[f"value{plan}"] = value = total_of(block, sites) - baseline

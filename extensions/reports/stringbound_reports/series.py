@@ -286,7 +286,9 @@ def _values(blank: Chart, x: Floats, results: list[Result], sweep: Sweep) -> Cha
         title += f" and its {standings[0].bound_label.lower()}"
     levels = []
     if target := sweep.target:
-        name = f"Target of {measures[0].text(target.value)}"
+        asked, on_axis = number(target.value, 8), measures[0].text(target.value)
+        is_alike = target.share or measures[0].of(target.value) == target.value
+        name = f"Target of {on_axis}" if is_alike else f"Target of {asked} ({on_axis})"
         if target.fewest is not None and sweep.vary == ("horizon",):
             name += f", reached with {target.fewest}"
         levels.append(Level("target", name, measures[0].of(target.value)))

@@ -317,9 +317,9 @@ def test_a_sweeps_target_is_named_in_the_terms_of_the_axes(town):
     del town["scenarios"]
     problem = sb.load("max-coverage", **town, radius=0.5)
     [[chart]] = series.of_sweep(sb.sweep(problem, {"horizon": [1, 2]}, target=30))
-    assert [level.name for level in chart.levels] == ["Target of 75.0%, reached with 1"]
+    assert [level.name for level in chart.levels] == ["Target of 30 (75.0%), reached with 1"]
     budget = sb.Budget({"s1": 50, "s2": 50}, 50)
-    sweep = sb.sweep(problem, {"budget": [50.0, 100.0]}, constraints=[budget], target=30)
+    sweep = sb.sweep(problem, {"budget": [50.0, 100.0]}, constraints=[budget], target="75%")
     assert [row[0] for row in grids.runs_grid(sweep).rows] == ["50", "100"]
     [[chart]] = series.of_sweep(sweep)
     assert [level.name for level in chart.levels] == ["Target of 75.0%"]

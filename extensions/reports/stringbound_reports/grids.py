@@ -229,7 +229,7 @@ def bounds_grid(result: Result) -> Grid:
 
 def runs_grid(sweep: "Sweep") -> Grid:
     """Return a row for each run, with a column for each bound that was asked for."""
-    settings = {name: [_setting(point[name]) for point in sweep.points] for name in sweep.vary}
+    settings = {name: [shown(point[name]) for point in sweep.points] for name in sweep.vary}
     columns = [(words.setting_name(name, sweep), cells) for name, cells in settings.items()]
     sizes = [f"{len(result.best.string):,}" for result in sweep]
     if len(set(sizes)) > 1 and not {"horizon", "budget", "close", "move"} & set(sweep.vary):
@@ -245,10 +245,6 @@ def runs_grid(sweep: "Sweep") -> Grid:
         columns.append((name, [words.share_of(one, name, "?") for one in sweep]))
     header, cells = zip(*columns, strict=True)
     return Grid(header, list(zip(*cells, strict=True)), align.ljust(len(header), ">"))
-
-
-def _setting(value: Any) -> str:
-    return number(value, 12) if isinstance(value, float) else str(value)
 
 
 def _figures_of_run(result: Result) -> dict[str, str]:

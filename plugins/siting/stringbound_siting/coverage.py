@@ -148,6 +148,9 @@ class MaxCoverage(Siting):
         they, their = ("it covers", "its") if len(sites) == 1 else ("they cover", "their")
         verb = they if account.decisive == "covered" else f"{their} partial credit is"
         account.answer = f"{account.headline('Chose')}: {verb} {account.worth()}"
+        if self.radius is not None and account.figures and not self._fades:
+            within = f"within {account.measure.write(self.radius, 6)}"
+            account.figures[0] = attrs.evolve(account.figures[0], note=within)
         covers = self._reach.covers(sites)
         account.notes += self._on_shares(account, covers * assignment.served)
         turned_away = np.flatnonzero((covers > 0) & ~assignment.served)

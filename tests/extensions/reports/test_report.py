@@ -344,3 +344,8 @@ def test_a_what_if_agrees_with_the_figure_beside_it():
     text = text_of(sb.run(problem, target=7, why=["a"]))
     assert "What if Answer Share covered " in text
     assert "Share covered Proven limit" not in text
+
+
+def test_the_share_covered_says_within_what(town):
+    text = text_of(sb.run(sb.load("max-coverage", **town, radius=0.5, unit="min"), horizon=1))
+    assert "Share covered 75.0% within 0.5 min" in text

@@ -118,8 +118,8 @@ class Gains(Ranking, Editing, Swapping, abc.ABC):
         How many gains lazy greedy should ask for at a time. None means that all of them cost
         about as much as one, so that laziness would not pay.
     error : float
-        The most by which the latest `gains` may be off, beyond ordinary round-off. Asked for
-        32 symbols or fewer, `gains` should be exact.
+        The most by which the latest `gains` or `overestimates` may be off, beyond ordinary
+        round-off. Asked for 32 symbols or fewer, `gains` should be exact.
     roundings : int or None
         The most roundings behind one gain, such as the length of its longest sum. Give it only if
         the terms have one sign, so that a gain of 0 is exact. None stands for 1,024.
@@ -235,7 +235,9 @@ class Cursor(core.Cursor):
         return self._numbers("scores", indices, evaluations=0)
 
     def overestimates(self, indices: Indices) -> Floats | None:
-        return self._numbers("overestimates", indices, evaluations=len(indices))
+        estimates = self._numbers("overestimates", indices, evaluations=len(indices))
+        self.problem.roundoff.note_gain_error(self.error)  # Most symbols get no second look.
+        return estimates
 
     # Editing
 

@@ -288,3 +288,9 @@ def test_a_problems_own_cost_goes_before_that_of_its_sum():
             return 100 - self.block.objective(string)
 
     assert sb.run(Depots(), 1).cost.best == 96
+
+
+@pytest.mark.parametrize("effort", AS_IF_LARGE, ids=lambda effort: effort.name)
+def test_what_cancels_in_a_symbol_that_the_screen_passes_over_is_allowed_for(effort):
+    block = Linear([0, 1e12]) + BestOf([[0.50003], [0.50005]]) + Linear([0, -1e12])
+    assert sb.run(block, 1, effort=effort).certificate.upper >= block.objective((1,)) == 0.50005

@@ -39,7 +39,7 @@ from stringbound_solvers import (
     Cursor,
     OnlineTrace,
     Search,
-    ask_solve_exactly,
+    ask_solver,
     dualise_rows,
     effort_of,
     extended_by_samples,
@@ -47,7 +47,6 @@ from stringbound_solvers import (
     is_solver_refuted,
     picker_for,
     relaxation_for,
-    task_for,
     work_of_gains,
 )
 
@@ -325,7 +324,7 @@ def _solve_dual(cover: MinimumCostCover) -> None:
     if not (has_set_state(problem) and cover.has_gap()):
         return
     dual = {"relaxation": relaxation, "parameters": root.parameters[: len(own.start)]}
-    ask, left_before = functools.partial(_ask_solver, cover, floor, own.needs, **dual), math.inf
+    ask, left_before = functools.partial(_solve_exactly, cover, floor, own.needs, **dual), math.inf
     for _ in Diver(best, root, x).dives(effort.dive_work):
         # The solver is asked again once a cheaper string rules out more.
         left = int(np.count_nonzero(floor.with_each <= cover.spending.below(best.spent)))
@@ -340,7 +339,7 @@ def _solve_dual(cover: MinimumCostCover) -> None:
             ask(exhaustive=True)
 
 
-def _ask_solver(
+def _solve_exactly(
     cover: MinimumCostCover, floor: CostBound, needs: tuple[Need, ...], **fields: Any
 ) -> None:
     """Give the problem's solver the symbols that a cheaper string could hold. It may decline."""
@@ -348,7 +347,8 @@ def _ask_solver(
     assert best.string is not None
     kept = problem.rules.allowed & (floor.with_each <= spending.below(best.spent))
     kept[list(best.string)] = True
-    task = task_for(
+    problem.clock.tick("Solving exactly")
+    solution = ask_solver(
         problem,
         kept.nonzero()[0],
         best=best.string,
@@ -358,8 +358,7 @@ def _ask_solver(
         seconds_left=problem.clock.seconds_left,
         **fields,
     )
-    problem.clock.tick("Solving exactly")
-    if (solution := ask_solve_exactly(problem.hooks, task, problem.symbols.size)) is None:
+    if solution is None:
         return
     ruled_out = floor.with_each.min(where=problem.rules.allowed & ~kept, initial=math.inf)
     lower = spending.at_least(max(min(solution.lower, float(ruled_out)), 0.0))

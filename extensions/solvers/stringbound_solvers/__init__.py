@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from stringbound_solvers.hooks import ask_objective_ceiling as ask_objective_ceiling
     from stringbound_solvers.hooks import ask_position_caps as ask_position_caps
     from stringbound_solvers.hooks import ask_relaxation as ask_relaxation
-    from stringbound_solvers.hooks import ask_solve_exactly as ask_solve_exactly
-    from stringbound_solvers.hooks import is_solver_refuted as is_solver_refuted
     from stringbound_solvers.pickers import picker_for as picker_for
     from stringbound_solvers.relaxation import CUT_ROUNDINGS as CUT_ROUNDINGS
     from stringbound_solvers.relaxation import CheckedRelaxation as CheckedRelaxation
@@ -43,7 +41,8 @@ if TYPE_CHECKING:
     from stringbound_solvers.search.orders import OrderGains as OrderGains
     from stringbound_solvers.search.sets import improve_set as improve_set
     from stringbound_solvers.search.sets import shortlisted as shortlisted
-    from stringbound_solvers.search.solver import task_for as task_for
+    from stringbound_solvers.search.solver import ask_solver as ask_solver
+    from stringbound_solvers.search.solver import is_solver_refuted as is_solver_refuted
     from stringbound_solvers.search.surrogate import Surrogate as Surrogate
     from stringbound_solvers.search.surrogate import surrogate_search as surrogate_search
     from stringbound_solvers.stages import TIDYING as TIDYING

@@ -2,31 +2,19 @@
 
 import functools
 import inspect
-import math
 import operator
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
-import attrs
 import numpy as np
 
 from stringbound import registry
 from stringbound.bounds import Bound
 from stringbound.errors import PluginError, blaming
-from stringbound.hooks import (
-    NUMBER,
-    Expected,
-    Hooks,
-    as_number,
-    having,
-    instance_of,
-    list_of,
-    only_if,
-)
-from stringbound.ledger import SOME_BOUNDS, Refutation
+from stringbound.hooks import NUMBER, Expected, Hooks, as_number, having, instance_of, only_if
+from stringbound.ledger import SOME_BOUNDS
 from stringbound.numerics import Floats, String
 from stringbound_solvers.relaxation import Relaxation
-from stringbound_solvers.task import Solution, Task, can_solve
 
 _T = TypeVar("_T")
 
@@ -73,40 +61,6 @@ def ask_relaxation(hooks: Hooks, fixed: String, string: String, length: int) -> 
     shape = "a Relaxation whose start is a row of finite numbers, with a low and a high to match"
     expected = Expected(shape, read)
     return hooks.first("relaxation", expected, fixed=fixed, string=string, length=length)
-
-
-def ask_solve_exactly(hooks: Hooks, task: Task, symbols: int) -> Solution | None:
-    """Return the first answer of the solvers that model every feature of the task."""
-
-    def read(given: Any) -> Solution:
-        solution = instance_of(Solution)(given)
-        string = list_of(lambda at: only_if(at in range(symbols), int(at)))(solution.string)
-        upper = None if solution.upper is None else as_number(solution.upper)
-        lower = only_if(solution.lower < math.inf, float(solution.lower))
-        error = as_number(solution.error)
-        return attrs.evolve(solution, string=string, upper=upper, lower=lower, error=error)
-
-    if is_solver_refuted(hooks):
-        return None
-    answers = hooks.answers(
-        "solve_exactly",
-        Expected("a Solution whose string holds indices into the ground set", read),
-        lambda plugin: can_solve(plugin.function("solve_exactly"), task),
-        task=task,
-    )
-    return answers[0][1] if answers else None
-
-
-def refute_solver(hooks: Hooks, witness: str) -> None:
-    """Warn that a feasible string beats the solver's bound, and ask the solver no more."""
-    if not is_solver_refuted(hooks):
-        warning = f"The solver of {hooks.name} is wrong: {witness}. Nothing is claimed from it."
-        hooks.warnings.append(Refutation(warning, beats_a_limit=True))
-        hooks.stash[refute_solver] = witness
-
-
-def is_solver_refuted(hooks: Hooks) -> bool:
-    return refute_solver in hooks.stash
 
 
 def installed_bounds(hooks: Hooks) -> Iterator[tuple[str, Bound]]:

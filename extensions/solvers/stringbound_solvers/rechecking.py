@@ -19,7 +19,8 @@ from stringbound.result import Status
 from stringbound.stages import Run
 from stringbound_constraints import oracles_of
 from stringbound_solvers import highs
-from stringbound_solvers.hooks import ask_objective_ceiling, refute_solver
+from stringbound_solvers.hooks import ask_objective_ceiling
+from stringbound_solvers.search.solver import refute_solver
 from stringbound_solvers.state import Search
 
 #: How many symbols are tried against `is_feasible`, unless the answer has more.

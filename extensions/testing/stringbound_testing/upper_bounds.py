@@ -25,8 +25,7 @@ from stringbound_solvers import (
     ask_objective_ceiling,
     ask_position_caps,
     ask_relaxation,
-    ask_solve_exactly,
-    task_for,
+    ask_solver,
 )
 from stringbound_testing.report import DECLINED, Condition, Outcome, Truth, Witness
 from stringbound_testing.subject import (
@@ -169,7 +168,7 @@ def _solved_bound(subject: Subject, best: String) -> float | None:
         most = best_sum(rules, cut.weights.max(axis=1)).total
         gap = cut.constant + most - subject.call(subject.fixed + best)
 
-    task = task_for(
+    solution = ask_solver(
         subject.space,
         np.flatnonzero(rules.allowed),
         best=best,
@@ -179,7 +178,7 @@ def _solved_bound(subject: Subject, best: String) -> float | None:
         exhaustive=small,
         seconds_left=lambda: deadline - time.monotonic(),
     )
-    if (solution := ask_solve_exactly(subject.hooks, task, len(rules.allowed))) is None:
+    if solution is None:
         return None
     if solution.interrupted:
         raise KeyboardInterrupt

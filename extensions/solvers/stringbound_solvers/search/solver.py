@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+import attrs
+
 from stringbound.feasibility import FeasibleSet
-from stringbound.numerics import Floats, Indices, Mask, String
+from stringbound.hooks import Expected, Hooks, as_number, instance_of, list_of, only_if
+from stringbound.ledger import Refutation
+from stringbound.numerics import Floats, Indices, String
 from stringbound.problem import Problem
 from stringbound_constraints import linear_rules, stacked
 from stringbound_solvers.bounds.order_subproblem import best_assignment
-from stringbound_solvers.hooks import ask_solve_exactly, refute_solver
 from stringbound_solvers.state import Search
-from stringbound_solvers.task import Solution, Task
+from stringbound_solvers.task import Solution, Task, can_solve
 
 
 def solve(search: Search) -> None:
@@ -24,7 +27,19 @@ def solve(search: Search) -> None:
             run.is_solved = True
         return
     problem.clock.tick("Solving exactly")
-    if (solution := _ask(search, candidates)) is None:
+    parameters, known = dual.without_dualised_rows() if dual else (None, run.upper_bound())
+    solution = ask_solver(
+        problem,
+        candidates.nonzero()[0],
+        best=best.string,
+        relaxation=dual.relaxation if dual else None,
+        parameters=parameters,
+        gap=known - best.value,
+        enough=best.target + problem.baseline,
+        exhaustive=search.effort.exhaustive,
+        seconds_left=problem.clock.seconds_left,
+    )
+    if solution is None:
         return
     is_feasible = best.offer(solution.string, "exact")
     if search.has_lost(dual):  # It had no right to rule out any symbol.
@@ -50,32 +65,26 @@ def solve(search: Search) -> None:
         problem.clock.check()
 
 
-def _ask(search: Search, candidates: Mask) -> Solution | None:
-    problem, best, dual = search.problem, search.best, search.dual
-    parameters, upper = dual.without_dualised_rows() if dual else (None, search.run.upper_bound())
-    task = task_for(
-        problem,
-        candidates.nonzero()[0],
-        best=best.string,
-        relaxation=dual.relaxation if dual else None,
-        parameters=parameters,
-        gap=upper - best.value,
-        enough=best.target + problem.baseline,
-        exhaustive=search.effort.exhaustive,
-        seconds_left=problem.clock.seconds_left,
-    )
-    return ask_solve_exactly(problem.hooks, task, problem.symbols.size)
+def ask_solver(space: FeasibleSet, candidates: Indices, **rest: Any) -> Solution | None:
+    """Return the first answer of the solvers that model every feature of a task.
 
-
-def task_for(space: FeasibleSet, candidates: Indices, **rest: Any) -> Task:
-    """Return a task with the fields that follow from the rules. `rest` has the others."""
-    rules = linear_rules(space)
+    `rest` has those of the task's fields that do not follow from the rules.
+    """
+    rules, symbols = linear_rules(space), range(space.symbols.size)
 
     def assign(weights: Floats) -> tuple[String, float]:
         chosen, upper = best_assignment(weights[candidates])
         return tuple(candidates[list(chosen)].tolist()), upper
 
-    return Task(
+    def read(given: Any) -> Solution:
+        solution = instance_of(Solution)(given)
+        string = list_of(lambda at: only_if(at in symbols, int(at)))(solution.string)
+        upper = None if solution.upper is None else as_number(solution.upper)
+        lower = only_if(solution.lower < math.inf, float(solution.lower))
+        error = as_number(solution.error)
+        return attrs.evolve(solution, string=string, upper=upper, lower=lower, error=error)
+
+    task = Task(
         length=rules.length,
         fixed=space.fixed,
         candidates=candidates,
@@ -86,6 +95,15 @@ def task_for(space: FeasibleSet, candidates: Indices, **rest: Any) -> Task:
         assign=assign,
         **rest,
     )
+    if is_solver_refuted(space.hooks):
+        return None
+    answers = space.hooks.answers(
+        "solve_exactly",
+        Expected("a Solution whose string holds indices into the ground set", read),
+        lambda plugin: can_solve(plugin.function("solve_exactly"), task),
+        task=task,
+    )
+    return answers[0][1] if answers else None
 
 
 def _upper_bound(solution: Solution, problem: Problem) -> float:
@@ -98,3 +116,15 @@ def _upper_bound(solution: Solution, problem: Problem) -> float:
     if solution.upper is None:
         return float(roundoff.outward(problem.value(tuple(solution.string)) + solution.error))
     return float(roundoff.outward(roundoff.above_baseline(solution.upper)))
+
+
+def refute_solver(hooks: Hooks, witness: str) -> None:
+    """Warn that a feasible string beats the solver's bound, and ask the solver no more."""
+    if not is_solver_refuted(hooks):
+        warning = f"The solver of {hooks.name} is wrong: {witness}. Nothing is claimed from it."
+        hooks.warnings.append(Refutation(warning, beats_a_limit=True))
+        hooks.stash[refute_solver] = witness
+
+
+def is_solver_refuted(hooks: Hooks) -> bool:
+    return refute_solver in hooks.stash

@@ -20,7 +20,7 @@ from stringbound_constraints.budget import most_that_fit
 from stringbound_constraints.rules import best_sum
 from stringbound_solvers.bounds.order_subproblem import best_assignment
 from stringbound_solvers.bounds.set_subproblem import best_mix
-from stringbound_solvers.relaxation import CheckedRelaxation, adopt_granularity
+from stringbound_solvers.relaxation import CheckedRelaxation
 from stringbound_solvers.search.prefix_tree import best_sums_after
 from support import SUBMODULAR_SET, Plain, additive, proven
 
@@ -93,7 +93,7 @@ def test_a_least_cost_has_the_error_of_the_cost():
 @pytest.mark.parametrize("grain", [Fraction(1, 10), Fraction(1, 3), Fraction(7, 10)])
 def test_a_limit_on_a_multiple_of_the_grain_stays_there(grain):
     roundoff = RoundOff(1)
-    assert adopt_granularity(roundoff, float(grain), [])
+    roundoff.granularity = float(grain)
     for many in range(1, 300):
         limit = math.nextafter(float(many * grain), math.inf)
         assert Fraction(float(roundoff.round_down(limit))) >= many * grain

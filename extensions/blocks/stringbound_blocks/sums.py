@@ -32,7 +32,6 @@ from stringbound_blocks.block import Block, pushed
 from stringbound_blocks.linear import Constant
 from stringbound_descriptions import Report
 from stringbound_solvers import (
-    CUT_ROUNDINGS,
     CheckedRelaxation,
     Derived,
     Gains,
@@ -406,8 +405,7 @@ class SumRelaxation(Combination):
         if sum(part.cuts.start.size > 0 for part in parts) > 1:
             _choose_units(parts, terms, fixed, length)
         super().__init__(parts, symbols)
-        stated = [CUT_ROUNDINGS if (r := part.cuts.roundings) is None else r for part in parts]
-        self.roundings: int = max(stated, default=0) + 2 * len(terms)
+        self.roundings = max((part.cuts.roundings for part in parts), default=0) + 2 * len(terms)
         # A term that asks for many steps counts on their being cheap, which the others' may not be.
         wanted = [part.cuts.steps for part in parts if part.cuts.start.size] or [4]
         self.steps = min(max(wanted), 3 * min(wanted))

@@ -35,18 +35,17 @@ from stringbound_solvers import (
     NORMAL,
     QUICK,
     TIDYING,
-    CheckedRelaxation,
     Cursor,
     OnlineTrace,
     Search,
     ask_solver,
+    cuts_for,
     dualise_rows,
     effort_of,
     extended_by_samples,
     has_set_state,
     is_solver_refuted,
     picker_for,
-    relaxation_for,
     work_of_gains,
 )
 
@@ -304,10 +303,9 @@ def _solve_dual(cover: MinimumCostCover) -> None:
     if best.string is None or not (effort.searches and cover.catalogue.wants("relaxation")):
         return
     problem = cover.within(best.spent)
-    if problem.is_ordered or not (relaxation := relaxation_for(problem, best.string, [])):
+    if problem.is_ordered or not (own := cuts_for(problem, best.string, [])):
         return
-    rules, size = linear_rules(problem), problem.symbols.size
-    own = CheckedRelaxation(problem.name, size, relaxation, rules.length)
+    size = problem.symbols.size
     each = own.work + 200 + size / 60
     steps = min(int(effort.lower_bound_work / each), effort.lower_bound_steps)
     if steps < 50 or own.rough_cut(own.start)[1].ndim > 1:
@@ -323,7 +321,7 @@ def _solve_dual(cover: MinimumCostCover) -> None:
     cover.add_bound(cover.spending.at_least(floor.lower), own.needs, "relaxation")
     if not (has_set_state(problem) and cover.has_gap()):
         return
-    dual = {"relaxation": relaxation, "parameters": root.parameters[: len(own.start)]}
+    dual = {"relaxation": own.relaxation, "parameters": root.parameters[: len(own.start)]}
     ask, left_before = functools.partial(_solve_exactly, cover, floor, own.needs, **dual), math.inf
     for _ in Diver(best, root, x).dives(effort.dive_work):
         # The solver is asked again once a cheaper string rules out more.

@@ -31,13 +31,12 @@ if TYPE_CHECKING:
     from stringbound_solvers.hooks import ask_position_caps as ask_position_caps
     from stringbound_solvers.hooks import ask_relaxation as ask_relaxation
     from stringbound_solvers.pickers import picker_for as picker_for
-    from stringbound_solvers.relaxation import CUT_ROUNDINGS as CUT_ROUNDINGS
     from stringbound_solvers.relaxation import CheckedRelaxation as CheckedRelaxation
     from stringbound_solvers.relaxation import Derived as Derived
     from stringbound_solvers.relaxation import Relaxation as Relaxation
     from stringbound_solvers.relaxation import dualise_rows as dualise_rows
     from stringbound_solvers.search.greedy import extended_by_samples as extended_by_samples
-    from stringbound_solvers.search.lagrangian import relaxation_for as relaxation_for
+    from stringbound_solvers.search.lagrangian import cuts_for as cuts_for
     from stringbound_solvers.search.orders import OrderGains as OrderGains
     from stringbound_solvers.search.sets import improve_set as improve_set
     from stringbound_solvers.search.sets import shortlisted as shortlisted

@@ -26,7 +26,7 @@ from stringbound_solvers.gains import call_if_present, number_if_present
 #: A constant, and a weight for each symbol.
 Cut: TypeAlias = tuple[float, Floats]
 #: The roundings that a relaxation is taken to make, if it does not say.
-CUT_ROUNDINGS = 2**19
+_ROUNDINGS = 2**19
 #: How fast a row's multiplier moves a weight, beside the relaxation's own parameters.
 _PACE = 0.3
 #: No multiplier is over this many times the largest weight, or its round-off would drown the cut.
@@ -129,13 +129,12 @@ class CheckedRelaxation:
         def optional(member: str) -> Any:
             return getattr(relaxation, member, getattr(Relaxation, member))
 
-        self._relaxation, self._where = relaxation, f"{name}: the relaxation's"
+        self.relaxation, self._where = relaxation, f"{name}: the relaxation's"
         self._name, self._symbols, self._length = name, symbols, length
         self.low, self.high = relaxation.low, relaxation.high
         self.start = np.clip(np.asarray(relaxation.start, float), self.low, self.high)
         self.needs = relaxation.needs if isinstance(relaxation, Derived) else ()
         self.excludes_baseline: bool = optional("excludes_baseline")
-        self.roundings: int | None = optional("roundings")
         self._spans = optional("spans")
         self.smooth: bool = optional("smooth")
         self.restarts: int = optional("restarts")
@@ -145,9 +144,8 @@ class CheckedRelaxation:
         work = number_if_present(relaxation, "work")
         #: The deterministic time of one evaluation of the dual function, in microseconds.
         self.work = 60 + (symbols * len(self.start) / 300 if work is None else work)
-        assumed = max(CUT_ROUNDINGS, self.start.size)
-        #: The share by which c and each weight may be off.
-        self.relative_error = sum_error(assumed if self.roundings is None else self.roundings, 1.0)
+        stated, assumed = optional("roundings"), max(_ROUNDINGS, self.start.size)
+        self.roundings: int = assumed if stated is None else stated
 
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
         return self._checked("cut", parameters)
@@ -157,7 +155,7 @@ class CheckedRelaxation:
 
     def _checked(self, method: str, parameters: Floats) -> tuple[float, Floats]:
         try:
-            constant, weights = getattr(self._relaxation, method)(parameters)
+            constant, weights = getattr(self.relaxation, method)(parameters)
             constant, weights = float(constant), np.asarray(weights, dtype=float)
         except Exception:  # This is a hot path, so only a failure pays for the context.
             with blaming(f"{self._where} {method}"):
@@ -169,7 +167,7 @@ class CheckedRelaxation:
 
     def subgradient(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
         try:
-            subgradient = np.asarray(self._relaxation.slope(parameters, indices, counts), float)
+            subgradient = np.asarray(self.relaxation.slope(parameters, indices, counts), float)
         except Exception:
             with blaming(f"{self._where} slope"):
                 raise
@@ -179,7 +177,7 @@ class CheckedRelaxation:
 
     def margin(self, roundoff: RoundOff) -> float:
         """Return the share that covers the cut's own sums, and a later sum of it over a string."""
-        return self.relative_error + sum_error(roundoff.steps, 1.0)
+        return sum_error(self.roundings, 1.0) + sum_error(roundoff.steps, 1.0)
 
     def proven(self, parameters: Floats, roundoff: RoundOff) -> tuple[float, Floats]:
         """Return the cut, raised past its round-off and measured from the baseline."""
@@ -202,19 +200,12 @@ class CheckedRelaxation:
     def restricted(self, indices: Indices) -> CheckedRelaxation | None:
         """Return the relaxation on these symbols alone, numbered anew, if the plugin offers it."""
         with blaming(f"{self._where} among"):
-            fewer = call_if_present(self._relaxation, Relaxation, "among", indices)
+            fewer = call_if_present(self.relaxation, Relaxation, "among", indices)
             return None if fewer is None else self.adapt(fewer, len(indices))
 
     def adapt(self, relaxation: Relaxation, symbols: int) -> CheckedRelaxation:
-        """Return the adapter for a relaxation that was made from this one."""
+        """Return the adapter for another relaxation, of the same symbols or of fewer."""
         return CheckedRelaxation(self._name, symbols, relaxation, self._length)
-
-
-def adopt_granularity(roundoff: RoundOff, grain: float, values: list[float]) -> bool:
-    """Round upper bounds down to multiples of a grain from now on, if these values all are."""
-    fits = all(abs(math.remainder(value, grain)) <= roundoff.tolerance for value in values)
-    roundoff.granularity = grain if fits else 0.0
-    return fits
 
 
 def scaled_rows(rows: Sequence[Row], allowed: Mask) -> tuple[Any, Floats]:
@@ -276,7 +267,7 @@ class _Dualised(Relaxation):
     def cut(self, parameters: Floats) -> tuple[float, Floats]:
         (c, w), p = self._own.cut(parameters[: self._size]), self._multipliers(parameters)
         # Terms cancel here, so the errors are sized by the terms before they do.
-        share = self._own.relative_error + sum_error(len(p) + 4, 1.0)
+        share = sum_error(self._own.roundings, 1.0) + sum_error(len(p) + 4, 1.0)
         return (
             c + float(p @ self._sides) + share * (abs(c) + float(p @ np.abs(self._sides))),
             w - self._by_symbol @ p + share * (np.abs(w) + abs(self._by_symbol) @ p),

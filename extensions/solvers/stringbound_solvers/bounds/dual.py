@@ -27,7 +27,7 @@ from stringbound_solvers.bounds.descent import (
 from stringbound_solvers.bounds.order_subproblem import CompletionBound, OrderSubproblem
 from stringbound_solvers.bounds.set_subproblem import SetSubproblem
 from stringbound_solvers.effort import effort_of
-from stringbound_solvers.relaxation import CheckedRelaxation, Relaxation, dualise_rows
+from stringbound_solvers.relaxation import CheckedRelaxation, dualise_rows
 
 #: The temperature of each phase of smoothing, as a share of a good symbol's weight.
 _TEMPERATURES = (2e-2, 5e-3, 1e-3, 3e-4)
@@ -39,15 +39,14 @@ class LagrangianDual:
     """The dual at the root: `minimise` finds good multipliers, and `prove` gives their bound."""
 
     def __init__(
-        self, problem: Problem, relaxation: Relaxation, best: Incumbent, warm: Self | None = None
+        self, problem: Problem, own: CheckedRelaxation, best: Incumbent, warm: Self | None = None
     ) -> None:
         self._problem, self._best = problem, best
-        self.relaxation: Relaxation = warm.relaxation if warm else relaxation
         self._rules = rules = linear_rules(problem)
         #: The problem's own cuts, and those with a set function's valid inequalities dualised.
-        size = problem.symbols.size
-        self.own = CheckedRelaxation(problem.name, size, self.relaxation, rules.length)
-        self.cuts = self.own
+        own = own.adapt(warm.own.relaxation, problem.symbols.size) if warm else own
+        self.own: CheckedRelaxation = own
+        self.cuts = own
         if rules.implied and problem.is_hereditary and not problem.is_ordered:
             self.cuts = dualise_rows(self.own, rules.implied, best.string)
         self.needs, self._sets = self.own.needs, SetSubproblem(rules)
@@ -60,8 +59,8 @@ class LagrangianDual:
         #: The best multipliers so far, L there, and the rough cut and the solution behind that.
         self.parameters, self._lowest = self.cuts.start, math.inf
         if warm:  # An earlier dual's multipliers are nearly right, so far fewer steps will do.
-            own, self._budget = len(self.own.start), -(-self._budget // 8)
-            self.parameters = np.append(warm.parameters[:own], self.cuts.start[own:])
+            size, self._budget = len(own.start), -(-self._budget // 8)
+            self.parameters = np.append(warm.parameters[:size], self.cuts.start[size:])
         self._rough_cut: tuple[float, Floats]
         self._solution: RelaxedSolution
         #: What `prove` finds. The cut is measured from the baseline, with a weight for each symbol.
@@ -157,7 +156,7 @@ class LagrangianDual:
         """Evaluate L at the best multipliers, with all its round-off."""
         roundoff = self._problem.roundoff
         constant, weights = self.cuts.proven(self.parameters, roundoff)
-        self.cut = constant, _by_symbol(weights)
+        self.cut = constant, weights.reshape(len(weights), -1).max(axis=1)
         total = best_sum(self._rules, self.cut[1]).total
         size = abs(constant) + total + (0 if self.cuts.excludes_baseline else roundoff.offset)
         roundoff.note_slack(self.cuts.margin(roundoff) * size)
@@ -186,9 +185,9 @@ class LagrangianDual:
         return kept, float(uppers.max(where=~kept, initial=0.0))
 
     def likely_candidates(self) -> Mask:
-        """Return the candidates by the rough cut, which proves nothing."""
+        """Return the candidates by a set function's rough cut, which proves nothing."""
         constant, weights = self._rough_cut
-        return self._bounds_with_each(constant, _by_symbol(weights)) > self._best.to_beat
+        return self._bounds_with_each(constant, weights.ravel()) > self._best.to_beat
 
     def best_candidates(self, many: int) -> Indices:
         """Return the candidates with the most weight, for their cost if there is a budget."""
@@ -215,8 +214,3 @@ def _step_budget(problem: Problem, steps: int) -> int:
     if rules.walk and len(rules.walk.targets) * rules.length <= 500_000:
         return 5 * steps  # A longest walk makes L slow to converge, and this one is cheap.
     return steps
-
-
-def _by_symbol(weights: Floats) -> Floats:
-    """Return each symbol's weight at its best position."""
-    return weights if weights.ndim == 1 else np.asarray(weights.max(axis=1))

@@ -4,6 +4,7 @@ The rounding is a Lagrangian heuristic (Fisher, 1981). It starts from the *count
 subproblem has lately chosen each symbol.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,7 +22,7 @@ from stringbound_solvers.gains import Cursor, has_set_state
 from stringbound_solvers.highs import sharing_a_thread
 from stringbound_solvers.hooks import ask_relaxation
 from stringbound_solvers.pickers import complete
-from stringbound_solvers.relaxation import Relaxation, adopt_granularity
+from stringbound_solvers.relaxation import CheckedRelaxation
 from stringbound_solvers.search.local import first_fit
 from stringbound_solvers.search.orders import OrderGains, Reinsertions
 from stringbound_solvers.search.sets import improve_set
@@ -51,9 +52,9 @@ def is_due(search: Search) -> bool:
 def relax(search: Search) -> None:
     """Enter the bound named "relaxation", even if a stop cuts the minimisation short."""
     problem, best = search.problem, search.best
-    if (relaxation := relaxation_for(problem, best.string, search.trace.increments)) is None:
+    if (cuts := cuts_for(problem, best.string, search.trace.increments)) is None:
         return
-    dual = LagrangianDual(problem, relaxation, best, search.warm_start)
+    dual = LagrangianDual(problem, cuts, best, search.warm_start)
     work = search.work_limit(2.0)
     is_brief = not (search.effort.searches or search.catalogue.asks("relaxation"))
     try:
@@ -68,16 +69,21 @@ def relax(search: Search) -> None:
         search.ledger.enter("relaxation", Entry(dual.needs, provider, reason, dual.upper))
 
 
-def relaxation_for(problem: Problem, string: String, gains: Sequence[float]) -> Relaxation | None:
+def cuts_for(problem: Problem, string: String, gains: Sequence[float]) -> CheckedRelaxation | None:
     """Return the problem's relaxation, and adopt its granularity unless some value belies it."""
-    relaxation = ask_relaxation(problem.hooks, problem.fixed, string, problem.rules.length)
-    grain, gains = relaxation and relaxation.grain, () if problem.understated else gains
-    if grain and not adopt_granularity(problem.roundoff, grain, [problem.value(string), *gains]):
-        problem.hooks.warnings.append(
-            f"The relaxation of {problem.name} has a grain of {grain:g}, but some "
-            "values are no multiple of that. Its limit is not rounded down."
-        )
-    return relaxation
+    roundoff, length = problem.roundoff, problem.rules.length
+    if (relaxation := ask_relaxation(problem.hooks, problem.fixed, string, length)) is None:
+        return None
+    if grain := relaxation.grain:
+        values = [problem.value(string), *(() if problem.understated else gains)]
+        fits = all(abs(math.remainder(value, grain)) <= roundoff.tolerance for value in values)
+        roundoff.granularity = grain if fits else 0.0
+        if not fits:
+            problem.hooks.warnings.append(
+                f"The relaxation of {problem.name} has a grain of {grain:g}, but some "
+                "values are no multiple of that. Its limit is not rounded down."
+            )
+    return CheckedRelaxation(problem.name, problem.symbols.size, relaxation, length)
 
 
 def round_solution(

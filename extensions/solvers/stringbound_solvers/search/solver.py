@@ -32,7 +32,7 @@ def solve(search: Search) -> None:
         problem,
         candidates.nonzero()[0],
         best=best.string,
-        relaxation=dual.relaxation if dual else None,
+        relaxation=dual.own.relaxation if dual else None,
         parameters=parameters,
         gap=known - best.value,
         enough=best.target + problem.baseline,

@@ -11,10 +11,11 @@ import numpy as np
 from stringbound.constraints import Constraint, Rulebook, Rules
 from stringbound.errors import NoAnswerError, OutOfTime, StringboundError
 from stringbound.evaluation import Evaluator
+from stringbound.extensions import OURS
 from stringbound.feasibility import FeasibleSet, Symbols
 from stringbound.hooks import Expected, Hooks, instance_of
 from stringbound.hookspecs import hookimpl
-from stringbound.ledger import Catalogue
+from stringbound.ledger import Catalogue, Entry
 from stringbound.numerics import LAST_DIGITS, Indices, String
 from stringbound.problem import NORMAL, Effort, Problem
 from stringbound.stages import Run, Stage, carry_out, stages_of
@@ -186,7 +187,7 @@ def raise_penalty(run: Run) -> None:
         upper = float(roundoff.round_down(upper + shift + LAST_DIGITS * (abs(shift) + abs(upper))))
         if upper < lowest:
             lowest, reason = upper, "it is the limit on the objective less a penalty on the floor"
-            Search.of(run).enter_exact(upper, reason, solver=_solver_of(side))
+            Search.of(run).enter_exact(Entry((), OURS, reason, upper, solver=_solver_of(side)))
         pass_on_stop(side)
         if is_answer or not run.has_gap():
             break

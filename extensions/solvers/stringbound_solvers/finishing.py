@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stringbound.extensions import OURS
 from stringbound.hookspecs import Property
 from stringbound.ledger import Entry
 from stringbound.numerics import Floats, String
@@ -131,9 +132,8 @@ def conclude(search: Search) -> None:
     if search.problem.hooks.has("relaxation") and search.catalogue.wants("relaxation"):
         skipped = Entry((), search.problem.name, "the gap was closed without it")
         entries.setdefault("relaxation", skipped)
-    search.enter_exact(upper, f"the best string meets the {name} limit", entries[name].needs)
-    if exact := entries.get("exact"):
-        search.ledger.enter("exact", exact._replace(meets=name))
+    reason = f"the best string meets the {name} limit"
+    search.enter_exact(Entry(entries[name].needs, OURS, reason, upper, meets=name))
 
 
 def put_in_order(search: Search) -> None:

@@ -9,8 +9,6 @@ from typing import cast
 
 import attrs
 
-from stringbound.extensions import OURS
-from stringbound.hookspecs import Need
 from stringbound.ledger import Entry
 from stringbound.numerics import Mask
 from stringbound.problem import Problem
@@ -69,26 +67,20 @@ class Search:
         """Return the symbols that a better string could hold, and a bound with any other."""
         return self.dual.candidates() if self.dual else (self.problem.rules.allowed, 0.0)
 
-    def enter_exact(
-        self,
-        upper: float,
-        reason: str,
-        needs: tuple[Need, ...] = (),
-        provider: str = OURS,
-        solver: str | None = None,
-    ) -> None:
+    def enter_exact(self, entry: Entry) -> None:
         """Enter the bound named "exact". It also needs whatever a standing dual rests on."""
-        self.exact = upper
+        assert entry.upper is not None
+        self.exact, solver = entry.upper, entry.solver
         # A search that ends at a solver's bound has taken that solver's word.
         before, name = self.ledger.lowest()
-        if name == "exact" and (upper >= before or self.best.meets(before)):
+        if name == "exact" and (self.exact >= before or self.best.meets(before)):
             solver = solver or self.ledger.entries[name].solver
         if "exact" in self.ledger.beaten:
             return  # The refuted entry stays, with its warning.
-        needs = tuple(dict.fromkeys([*needs, *(self.dual.needs if self.dual else ())]))
+        needs = tuple(dict.fromkeys([*entry.needs, *(self.dual.needs if self.dual else ())]))
         if self.effort.exhaustive or self.catalogue.wants("exact"):
-            upper = float(max(upper, self.best.value))
-            self.ledger.enter("exact", Entry(needs, provider, reason, upper, solver=solver))
+            upper = float(max(self.exact, self.best.value))
+            self.ledger.enter("exact", entry._replace(needs=needs, upper=upper, solver=solver))
 
     @property
     def is_capped(self) -> bool:

@@ -5,9 +5,10 @@ from typing import Any
 
 import attrs
 
+from stringbound.extensions import OURS
 from stringbound.feasibility import FeasibleSet
 from stringbound.hooks import Expected, Hooks, as_number, instance_of, list_of, only_if
-from stringbound.ledger import Refutation
+from stringbound.ledger import Entry, Refutation
 from stringbound.numerics import Floats, Indices, String
 from stringbound.problem import Problem
 from stringbound_constraints import linear_rules, stacked
@@ -23,7 +24,7 @@ def solve(search: Search) -> None:
     if not candidates.any():
         if not problem.understated:  # Then the fixed symbols may be worth more than their value.
             reason = "the relaxation rules out every symbol from a better string"
-            search.enter_exact(ruled_out, reason)
+            search.enter_exact(Entry((), OURS, reason, ruled_out))
             run.is_solved = True
         return
     problem.clock.tick("Solving exactly")
@@ -57,7 +58,8 @@ def solve(search: Search) -> None:
         upper = math.inf
     if upper < search.exact:  # A solver that stops early may know less than a tree before it.
         caveat = "" if is_feasible else ", without the rules that its string breaks"
-        search.enter_exact(upper, solution.reason + caveat, (), problem.name, solution.solver)
+        reason = solution.reason + caveat
+        search.enter_exact(Entry((), problem.name, reason, upper, solver=solution.solver))
     run.is_solved = is_feasible and upper < math.inf and best.meets(upper)
     if solution.interrupted:
         raise KeyboardInterrupt

@@ -15,6 +15,7 @@ from typing import Generic, TypeVar
 from stringbound.extensions import OURS
 from stringbound.hookspecs import Property
 from stringbound.kit.text import count, percent
+from stringbound.ledger import Entry
 from stringbound.numerics import Floats, Mask
 from stringbound_constraints import pruning_needs
 from stringbound_solvers.state import Search
@@ -103,7 +104,7 @@ class Tree(abc.ABC, Generic[Node]):
                 state = "finished" if self.is_finished else "stopped"
                 reason = f"{self.method} {state} after {count(self.nodes, 'node')}"
                 needs = self.needs + pruning_needs(problem)
-                search.enter_exact(upper, reason, needs, self.provider)
+                search.enter_exact(Entry(needs, self.provider, reason, upper))
 
     def _open_nodes(self, known: float) -> None:
         """Go on until the incumbent meets a `known` bound, a witness turns up or work runs out."""

@@ -12,7 +12,7 @@ from stringbound.problem import Problem
 from stringbound.stages import Incumbent
 from stringbound_constraints import linear_rules
 from stringbound_solvers.gains import Cursor, has_set_state, increments_of
-from stringbound_solvers.pickers import complete, picker_for
+from stringbound_solvers.pickers import complete, next_masks, picker_for
 from stringbound_solvers.state import Search
 
 
@@ -116,10 +116,8 @@ def fill(search: Search) -> None:
     """Fill the horizon: with symbols that gain, and then with the earliest feasible ones."""
     problem, best = search.problem, search.best
     string = list(complete(Cursor(problem, best.string)) if problem.vectorised else best.string)
-    feasible = problem.mask(string)
-    while feasible.any():
+    for feasible in next_masks(problem, string):
         string.append(int(feasible.argmax()))
-        feasible = problem.next_mask(string, feasible)
     take_if_no_worse(best, tuple(string), best.method)
 
 

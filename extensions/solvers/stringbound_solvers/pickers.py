@@ -11,6 +11,7 @@ import numpy as np
 from stringbound.greedy import Pick, Picker, greedy
 from stringbound.hookspecs import Property
 from stringbound.numerics import TIE, Floats, Indices, Mask, String
+from stringbound.problem import Problem
 from stringbound_constraints import linear_rules, top
 from stringbound_solvers.effort import effort_of
 from stringbound_solvers.gains import Cursor
@@ -186,3 +187,11 @@ def complete(cursor: Cursor, among: Mask | None = None, costs: Floats | None = N
     )
     is_stuck = among is not None and problem.rules.shortfall(string)
     return complete(cursor, costs=costs) if is_stuck else string
+
+
+def next_masks(problem: Problem, string: list[int]) -> Iterator[Mask]:
+    """Yield what may follow a string, while anything may. The caller appends a symbol each time."""
+    feasible = problem.mask(string)
+    while feasible.any():
+        yield feasible
+        feasible = problem.next_mask(string, feasible)

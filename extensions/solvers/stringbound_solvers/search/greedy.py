@@ -6,18 +6,19 @@ core's loop, which ends at the time limit, because it must go on to a whole answ
 """
 
 import contextlib
+import itertools
 
 import numpy as np
 
 from stringbound.clock import Clock
 from stringbound.errors import OutOfTime
 from stringbound.greedy import greedy
-from stringbound.numerics import Indices, String
+from stringbound.numerics import String
 from stringbound.problem import Problem
 from stringbound_constraints import linear_rules
 from stringbound_solvers.finishing import take_if_no_worse, with_budget_respent
 from stringbound_solvers.gains import Cursor
-from stringbound_solvers.pickers import picker_for
+from stringbound_solvers.pickers import next_masks, picker_for
 from stringbound_solvers.state import Search
 from stringbound_solvers.trace import OnlineTrace
 
@@ -62,49 +63,34 @@ def sample(search: Search) -> None:
 
 
 def extended_by_samples(problem: Problem, start: String, length: int, pace: float) -> String:
-    """Extend a string by the best of each sample. `pace` is a guess at the seconds for one gain."""
-    string, sampler, feasible = list(start), _Sampler(problem, pace), problem.mask(start)
-    while len(string) < length and feasible.any():
-        if (pick := sampler.pick(string, feasible.nonzero()[0], length - len(string))) is None:
-            break
-        string.append(pick)
-        feasible = problem.next_mask(string, feasible)
+    """Extend a string by the best of each sample for half of the time left, and then at random.
+
+    `pace` is a guess at the seconds for one gain. It stops if all of a sample would lose.
+    """
+    clock, string, random = problem.clock, list(start), np.random.default_rng(0)
+    reserve = max(clock.seconds_left() / 2, 0.0)
+    most = problem.symbols.size if problem.vectorised else _FIRST_SAMPLE
+    with contextlib.suppress(OutOfTime):
+        clock.check()
+        cursor = Cursor(problem)
+        for feasible in next_masks(problem, string):
+            if len(string) >= length or (before := clock.seconds_left()) <= reserve:
+                break
+            many = int(min((before - reserve) / (length - len(string)) / max(pace, 1e-9), most))
+            if cursor.state and not cursor.batch:
+                many = most  # All gains cost as much as one.
+            indices = feasible.nonzero()[0]
+            drawn = np.sort(random.choice(indices, np.clip(many, 1, len(indices)), replace=False))
+            if len(drawn) == 1:  # There is no time for a gain, nor for the pushes before it.
+                string.append(int(drawn[0]))
+                continue
+            for symbol in string[len(cursor.string) :]:
+                clock.check()
+                cursor.push(symbol)
+            if (gains := cursor.gains(drawn)).max() < -problem.roundoff.value_error:
+                return tuple(string)
+            pace, most = (before - clock.seconds_left()) / len(drawn), problem.symbols.size
+            string.append(int(drawn[gains.argmax()]))
+    for feasible in itertools.islice(next_masks(problem, string), max(length - len(string), 0)):
+        string.append(int(random.choice(feasible.nonzero()[0])))
     return tuple(string)
-
-
-class _Sampler:
-    """Spends half of the time that is left on samples. After that, it picks at random."""
-
-    def __init__(self, problem: Problem, pace: float) -> None:
-        self._problem, self._pace, self._random = problem, pace, np.random.default_rng(0)
-        self._reserve = max(problem.clock.seconds_left() / 2, 0.0)
-        self._cursor: Cursor | None = None
-        self._is_timed = False
-
-    def pick(self, string: list[int], feasible: Indices, steps: int) -> int | None:
-        """Return the next of so many symbols, or None if all in the sample would lose."""
-        at_random = int(self._random.choice(feasible))
-        with contextlib.suppress(OutOfTime):
-            if self._problem.clock.seconds_left() > self._reserve:
-                return self._best_of_sample(string, feasible, steps)
-        return at_random
-
-    def _best_of_sample(self, string: list[int], feasible: Indices, steps: int) -> int | None:
-        clock = self._problem.clock
-        cursor = self._cursor = self._cursor or Cursor(self._problem)
-        before = clock.seconds_left()
-        many = int(min((before - self._reserve) / steps / max(self._pace, 1e-9), len(feasible)))
-        if cursor.state is None and not self._is_timed:
-            many = min(many, _FIRST_SAMPLE)
-        if cursor.state and not cursor.batch:
-            many = len(feasible)  # All gains cost as much as one.
-        drawn = np.sort(self._random.choice(feasible, max(many, 1), replace=False))
-        if many <= 1:
-            return int(drawn[0])
-        for symbol in string[len(cursor.string) :]:
-            clock.check()
-            cursor.push(symbol)
-        gains = cursor.gains(drawn)
-        self._pace, self._is_timed = (before - clock.seconds_left()) / many, True
-        do_all_lose = gains.max() < -self._problem.roundoff.value_error
-        return None if do_all_lose else int(drawn[gains.argmax()])

@@ -21,7 +21,7 @@ from stringbound_solvers.effort import has_few_cells
 from stringbound_solvers.gains import Cursor, has_set_state
 from stringbound_solvers.highs import sharing_a_thread
 from stringbound_solvers.hooks import ask_relaxation
-from stringbound_solvers.pickers import complete
+from stringbound_solvers.pickers import complete, next_masks
 from stringbound_solvers.relaxation import CheckedRelaxation
 from stringbound_solvers.search.local import first_fit
 from stringbound_solvers.search.orders import OrderGains, Reinsertions
@@ -134,9 +134,7 @@ def _rounded_orders(
     for draw in range(1 + _DRAWS if dual.width > 1 and (counts % 1).any() else 1):
         noise = (_TEMPERATURE if draw else 0.0) * random.gumbel(size=len(counts))
         cursor, weights = Cursor(problem), counts * np.exp(noise)
-        for column in dual.columns:
-            if not (feasible := problem.mask(cursor.string)).any():
-                break
+        for column, feasible in zip(dual.columns, next_masks(problem, cursor.string), strict=False):
             here = np.flatnonzero((columns == column) & feasible[symbols] & (counts > 1e-3))
             offered = symbols[here] if len(here) else feasible.nonzero()[0]
             merits = cursor.gains(offered) * (weights[here] if len(here) else 1.0)

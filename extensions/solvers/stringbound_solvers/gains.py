@@ -273,11 +273,16 @@ class Cursor(core.Cursor):
         return self._numbers("swap_gains", string, indices, evaluations=len(indices))
 
     def newcomers(self, among: Mask, turn: int) -> Indices | None:
-        return _within(among, self._call_if_ours("newcomers", object, among.nonzero()[0], turn))
+        return self._symbols("newcomers", among, among.nonzero()[0], turn)
 
     def regrouped(self, string: String, among: Mask) -> Indices | None:
-        asked = np.array(string, np.intp), among.nonzero()[0]
-        return _within(among, self._call_if_ours("regrouped", object, *asked))
+        return self._symbols("regrouped", among, np.array(string, np.intp), among.nonzero()[0])
+
+    def _symbols(self, method: str, among: Mask, *arguments: object) -> Indices | None:
+        if (answer := self._call_if_ours(method, object, *arguments)) is None:
+            return None
+        indices = np.asarray(answer, np.intp)
+        return indices[np.isin(indices, among.nonzero()[0])]
 
     def _numbers(self, method: str, *indices: Indices, evaluations: int) -> Floats | None:
         if (answer := self._call(method, *indices)) is None:
@@ -292,13 +297,6 @@ class Cursor(core.Cursor):
         except Exception:
             with blaming(self._where(method)):
                 raise
-
-
-def _within(among: Mask, answer: Any) -> Indices | None:
-    if answer is None:
-        return None
-    indices = np.asarray(answer, np.intp)
-    return indices[np.isin(indices, among.nonzero()[0])]
 
 
 def has_set_state(problem: Problem) -> bool:

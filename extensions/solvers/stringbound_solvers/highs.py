@@ -315,7 +315,7 @@ def _in_thread(thread: ThreadPoolExecutor, model: Model, deadline: float) -> tup
 def _in_process(thread: ThreadPoolExecutor, model: Model, deadline: float) -> tuple[Answer, bool]:
     worker = Worker()
     try:
-        future = thread.submit(worker.ask, _run_in_worker, model, deadline)
+        future = thread.submit(worker.ask, _run, model, deadline)
         interrupted = _await(future, deadline)
         if not future.done():
             thread.submit(worker.request_stop)  # It may have to wait for room in the pipe.
@@ -339,11 +339,9 @@ def _await(future: Future[Answer], deadline: float) -> bool:
     return False
 
 
-def _run_in_worker(model: Model, deadline: float) -> Answer:
-    return _run(model, deadline, stop_requested.is_set)
-
-
-def _run(model: Model, deadline: float, stopped: Callable[[], bool]) -> Answer:
+def _run(
+    model: Model, deadline: float, stopped: Callable[[], bool] = stop_requested.is_set
+) -> Answer:
     options = {"presolve": "choose" if _only_counts(model) else "off", **model.options}
     solver = Solver(model.lower, model.upper, **options)
     solver.add_columns(model.costs, 0.0, 1.0, model.matrix)

@@ -82,6 +82,8 @@ class LazyPicker(EagerPicker):
         # The symbols of highest old merit. No other feasible symbol's is above `_behind`.
         self._leaders: Indices | None = None
         self._behind = np.inf
+        # In a scan, the least old merit with which a symbol could still tie.
+        self._cutoff = -np.inf
 
     def overestimate(self, indices: Indices) -> Floats:
         estimates = self.cursor.overestimates(indices) if self._screens else None
@@ -107,7 +109,7 @@ class LazyPicker(EagerPicker):
         symbol, gain = self._choose(indices[order], gains[order])
         return Pick(symbol, gain, gain)
 
-    def _queues(self, mask: Mask, cutoff: Callable[[], float]) -> Iterator[Indices]:
+    def _queues(self, mask: Mask) -> Iterator[Indices]:
         """Yield the feasible leaders, and then, only if one could still win, the other symbols."""
         if self._leaders is None:
             feasible = mask.nonzero()[0]
@@ -117,9 +119,9 @@ class LazyPicker(EagerPicker):
             self._behind = float(merits[ahead].min()) if len(ahead) < len(feasible) else -np.inf
         leaders = self._leaders
         yield leaders[mask[leaders]]
-        if self._behind >= cutoff() and self._behind > -np.inf:
+        if self._behind >= self._cutoff and self._behind > -np.inf:
             self._leaders = None
-            least_gains = cutoff() * (1 if self._costs is None else self._costs)
+            least_gains = self._cutoff * (1 if self._costs is None else self._costs)
             others = mask & (self.latest_gains >= least_gains)
             others[leaders] = False
             yield others.nonzero()[0]
@@ -133,18 +135,13 @@ class LazyPicker(EagerPicker):
         if exact and self._screens:  # Only the few that the screen left in doubt.
             size, later = 1, 4
         seen, gains = list[Indices](), list[Floats]()
-        # The cutoff is the least old merit with which a symbol could still tie.
-        best = cutoff = -np.inf
+        best = self._cutoff = -np.inf
         error = self.problem.roundoff.value_error if self._costs is None else 0
-
-        def latest_cutoff() -> float:
-            return cutoff
-
-        for queue in self._queues(mask, latest_cutoff):
+        for queue in self._queues(mask):
             keys = -self._merit(queue, self.latest_gains[queue])  # Negated, to sort upwards.
             order = keys.argsort()
             queue, keys, at = queue[order], keys[order], 0
-            end = len(queue) if cutoff == -np.inf else int(keys.searchsorted(-cutoff, "right"))
+            end = int(keys.searchsorted(-self._cutoff, "right"))
             while at < end:
                 if seen and -keys[at] <= best + self._tie(best) / 100:
                     # None of the rest can be better, so only an earlier symbol can still win.
@@ -160,8 +157,8 @@ class LazyPicker(EagerPicker):
                 merits, at, size = self._merit(seen[-1], gains[-1]), at + size, later
                 later = min(2 * later, batch) if batch and len(seen) > 2 else later
                 if (leading := float(merits[merits.argmax()])) > best:
-                    best, cutoff = leading, leading - self._tie(leading) - error
-                    end = min(end, int(keys.searchsorted(-cutoff, "right")))
+                    best, self._cutoff = leading, leading - self._tie(leading) - error
+                    end = min(end, int(keys.searchsorted(-self._cutoff, "right")))
         if len(seen) == 1:
             return seen[0], gains[0]
         return np.concatenate(seen), np.concatenate(gains)

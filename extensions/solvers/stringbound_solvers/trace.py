@@ -6,6 +6,7 @@ marginal gains there. Each such linear bound is a *cut*.
 
 import math
 from collections.abc import Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -71,16 +72,12 @@ class OnlineTrace(GreedyTrace):
 
     def _last_curvatures(self) -> Iterator[float]:
         """Yield the curvature at each symbol's last feasible step, where its gain is least."""
-        problem = self.problem
-        cursor, mask = Cursor(problem, self.string[:1]), problem.mask(self.string[:1])
-        for step in range(1, len(self.steps)):
-            more = step + 1 < len(self.steps)
-            following = problem.mask(self.string[: step + 1]) if more else np.zeros_like(mask)
+        cursor, none = Cursor(self.problem), np.zeros(self.problem.symbols.size, bool)
+        masks = (self.problem.mask(self.string[:step]) for step in range(1, len(self.steps)))
+        for step, (mask, following) in enumerate(pairwise(chain(masks, [none]))):
+            cursor.push(self.string[step])
             if len(leaving := np.flatnonzero(mask & ~following)):
                 yield self.curvature(leaving, cursor.gains(leaving))
-            if more:
-                cursor.push(self.string[step])
-            mask = following
 
     def _unused(self, picker: Picker) -> Mask:
         unused = self.problem.rules.allowed.copy()

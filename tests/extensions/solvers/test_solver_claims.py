@@ -239,7 +239,7 @@ def test_a_worker_that_is_asked_to_stop_gives_its_answer():
     model, process = program._model(1.0, np.ones(300)), worker.Worker()
     try:
         process.request_stop()
-        answer = process.ask(highs._run_in_worker, model, time.monotonic() + 1e6)
+        answer = process.ask(highs._run, model, time.monotonic() + 1e6)
     finally:
         process.end()
         process.release()

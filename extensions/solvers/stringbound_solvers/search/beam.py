@@ -1,7 +1,7 @@
 """Beam search (Lowerre, 1976): many prefixes at once, ranked by value plus a completion bound."""
 
 import collections
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,6 @@ class _Prefix(NamedTuple):
     parent: Cursor
     symbol: int
     value: float
-    #: What its symbols pay for the rules, at the completion bound's multipliers.
-    paid: float
 
 
 def beam_search(search: Search) -> None:
@@ -60,7 +58,7 @@ def _sweep(best: Incumbent, ahead: CompletionBound, work: WorkLimit) -> None:
     forks_cheaply, feasible = root.forks_cheaply(), problem.mask(()).nonzero()[0]
     if not work.take(len(feasible)):
         return
-    beam = _children(root, 0.0, 0.0, ahead, feasible, _WIDEST)
+    beam = _children(root, 0.0, ahead, feasible, _WIDEST)
     for position in range(1, length + 1):
         problem.clock.tick("Beam search", position, length)
         leader = max(beam, key=lambda prefix: prefix.value, default=None)
@@ -78,21 +76,20 @@ def _sweep(best: Incumbent, ahead: CompletionBound, work: WorkLimit) -> None:
             problem.clock.check()
             cursor = prefix.parent.fork()
             cursor.push(prefix.symbol)
-            beam += _children(cursor, prefix.value, prefix.paid, ahead, feasible, _CHILDREN)
+            beam += _children(cursor, prefix.value, ahead, feasible, _CHILDREN)
 
 
 def _children(
-    cursor: Cursor, value: float, paid: float, ahead: CompletionBound, feasible: Indices, most: int
+    cursor: Cursor, value: float, ahead: CompletionBound, feasible: Indices, most: int
 ) -> list[_Prefix]:
     if not len(feasible):
         return []
-    values, penalties = value + cursor.gains(feasible), paid + ahead.penalties[feasible]
+    values = value + cursor.gains(feasible)
+    penalties = ahead.penalties[cursor.string].sum() + ahead.penalties[feasible]
     estimates = values - penalties + ahead.to_go(len(cursor.string), feasible)
-    columns: tuple[Any, ...] = (-estimates, feasible, values, penalties)
-    if len(feasible) > most:
-        columns = tuple(column[top(estimates, most)] for column in columns)
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    return [_Prefix(rank, cursor, symbol, total, penalty) for rank, symbol, total, penalty in rows]
+    kept = top(estimates, most)
+    rows = zip(*(column[kept].tolist() for column in (estimates, feasible, values)), strict=True)
+    return [_Prefix(-estimate, cursor, symbol, total) for estimate, symbol, total in rows]
 
 
 def _diversified(problem: Problem, beam: list[_Prefix], crowding: float) -> list[_Prefix]:

@@ -405,7 +405,8 @@ class SumRelaxation(Combination):
         if sum(part.cuts.start.size > 0 for part in parts) > 1:
             _choose_units(parts, terms, fixed, length)
         super().__init__(parts, symbols)
-        self.roundings = max((part.cuts.roundings for part in parts), default=0) + 2 * len(terms)
+        longest = max((part.cuts.roundings for part in parts), default=0)
+        self.roundings: int = longest + 2 * len(terms)
         # A term that asks for many steps counts on their being cheap, which the others' may not be.
         wanted = [part.cuts.steps for part in parts if part.cuts.start.size] or [4]
         self.steps = min(max(wanted), 3 * min(wanted))

@@ -105,13 +105,6 @@ def without_redundant(
     return tuple(kept.values())
 
 
-def is_short(search: Search) -> bool:
-    """Say whether a search has left fewer picks than greedy's, where more would cost nothing."""
-    problem, best = search.problem, search.best
-    is_shorter = len(best.string) < len(search.trace.string) and best.method != "given"
-    return is_shorter and not linear_rules(problem).has_budget and problem.has(Property.MONOTONE)
-
-
 def fill(search: Search) -> None:
     """Fill the horizon: with symbols that gain, and then with the earliest feasible ones."""
     problem, best = search.problem, search.best

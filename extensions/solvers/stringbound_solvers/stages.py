@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from stringbound.hookspecs import SUBMODULAR_SET
+from stringbound.hookspecs import SUBMODULAR_SET, Property
 from stringbound.stages import Run, Stage
 from stringbound_constraints import linear_rules
 from stringbound_solvers import finishing
@@ -57,6 +57,8 @@ class When(NamedTuple):
 
 # What the problem has
 BUDGET = When(lambda s: linear_rules(s.problem).has_budget, "there is no budget")
+NO_BUDGET = When(lambda s: not BUDGET.holds(s), "each pick has a cost")
+MONOTONE = When(lambda s: s.problem.has(Property.MONOTONE), "a further symbol may lose")
 CLOSABLE = When(lambda s: len(linear_rules(s.problem).closable), "no existing symbol may close")
 ORDERED = When(lambda s: s.problem.is_ordered, "order does not matter")
 SET_STATE = When(
@@ -98,7 +100,8 @@ WIDE_GAP = When(
     "the gap is within the relaxation's tolerance",
 )
 IMPROVED = When(lambda s: s.best.string != s.trace.string, "greedy's string is the best")
-SHORT = When(finishing.is_short, "the best string is as long as it need be")
+SHORT = When(lambda s: len(s.best.string) < len(s.trace.string), "greedy's string is no longer")
+FOUND = When(lambda s: s.best.method != "given", "the best string is the given one")
 
 # Whether a method would pay
 WANTS_TERMS = When(lambda s: s.catalogue.wants("term_mix"), "it is not asked for")
@@ -158,7 +161,7 @@ STAGES = (
     _stage(70, "exact search", dual_tree.exhaust, EXHAUSTIVE, TRUE_VALUES, UNCAPPED),
     _stage(TIDYING, "trim", finishing.trim, BUDGET, GREEDY_AGAIN, **_ALWAYS),
     _stage(81, "idle moves", finishing.undo_idle_moves, CLOSABLE, FEW_MOVES, **_ALWAYS),
-    _stage(82, "fill", finishing.fill, SHORT, **_ALWAYS),
+    _stage(82, "fill", finishing.fill, SHORT, FOUND, NO_BUDGET, MONOTONE, **_ALWAYS),
     _stage(90, "conclusion", finishing.conclude, PROVING, **_ALWAYS),
     _stage(92, "order", finishing.put_in_order, IMPROVED, TIME_LEFT, EVALUATIONS_LEFT, **_LAST),
     _stage(94, "increments", finishing.measure_increments, IMPROVED, TIME_LEFT, **_LAST),

@@ -61,8 +61,11 @@ def label_of(name: Any, site: Any, result: Result) -> str:
 
 
 def own_columns(
-    sources: Iterable[tuple[Table, Indices]], wanted: Indices, taken: Collection[str]
-) -> dict[str, list[Any]]:
+    sources: Iterable[tuple[Table, Indices]],
+    wanted: Indices,
+    taken: Collection[str],
+    amounts: Mapping[str, Floats] | None = None,
+) -> dict[str, Any]:
     """Return the columns that some sites came with, a "name" first if they have one.
 
     Parameters
@@ -72,18 +75,23 @@ def own_columns(
     taken
         The headers in use. A column under one gets the suffix "_input", or if it is a
         coordinate, is left out.
+    amounts
+        Columns to add, such as a capacity. A namesake gets that suffix only if it differs.
     """
-    places = {site: at for at, site in enumerate(wanted.tolist())}
-    columns: dict[str, list[Any]] = {"name": [None] * len(wanted)}
+    by_site: dict[str, dict[int, Any]] = {"name": {}}
     for table, sites in sources:
         rows = np.flatnonzero(np.isin(sites, wanted))
         for header, cells in _cells(table, rows, {*taken, *SENSITIVITY}).items():
-            column = columns.setdefault(header, [None] * len(wanted))
-            for site, cell in zip(sites[rows].tolist(), cells, strict=True):
-                column[places[site]] = column[places[site]] if cell is None else cell
-    if not any(columns["name"]):
-        del columns["name"]
-    return columns
+            given = zip(sites[rows].tolist(), cells, strict=True)
+            by_site.setdefault(header, {}).update({at: one for at, one in given if one is not None})
+    if not any(by_site["name"].values()):
+        del by_site["name"]
+    columns = {header: list(map(cells.get, wanted.tolist())) for header, cells in by_site.items()}
+    for header, ours in (amounts or {}).items():
+        pairs = zip(columns.get(header, ()), ours.tolist(), strict=False)
+        if any(theirs not in (None, our) for theirs, our in pairs):
+            columns[f"{header}_input"] = columns[header]
+    return {**columns, **(amounts or {})}
 
 
 def _cells(table: Table, rows: Indices, taken: Collection[str]) -> dict[str, list[Any]]:

@@ -124,17 +124,17 @@ class Account:
             value = result.baseline + result.best.value
             yield f"The expected detections go from {number(today)} today to {number(value)}."
 
-    def _own_columns(self, symbols: Sequence[Any]) -> dict[str, Any]:
-        """Return the site of each of some sensors, and the user's columns for it."""
+    def _own_columns(self, symbols: Sequence[Any], **amounts: Floats) -> dict[str, Any]:
+        """Return the site of each of some sensors, the user's columns for it, and some amounts."""
         ids = [symbol[0] for symbol in symbols] if self._result.parts else list(symbols)
         if not (sources := self._fleet.sources):
-            return {"site": ids}
+            return {"site": ids, **amounts}
         from stringbound.kit.sites import own_columns
 
-        numbers = {site: at for at, site in enumerate(dict.fromkeys(ids))}
+        numbers = {site: at for at, site in enumerate(ids)}
         rows = [(table, np.array([numbers.get(s, -1) for s in sites])) for table, sites in sources]
-        own = own_columns(rows, np.arange(len(numbers)), _OURS)
-        return {"site": ids} | {name: [own[name][numbers[site]] for site in ids] for name in own}
+        wanted = np.array([numbers[site] for site in ids], np.intp)
+        return {"site": ids} | own_columns(rows, wanted, _OURS, amounts)
 
     def _site_names(self, symbols: Sequence[Any]) -> list[str]:
         """Return the name of each sensor's site, or else its id."""
@@ -151,13 +151,15 @@ class Account:
     def _table(self, sensors: list[tuple[Any, str]]) -> dict[str, Any]:
         """Return a table of some sensors with their places, and all that their sites came with."""
         fleet, symbols = self._fleet, [symbol for symbol, _ in sensors]
-        own, indices = self._own_columns(symbols), fleet.indices(symbols)
-        columns: dict[str, Any] = {name: own.pop(name) for name in ("site", "name") if name in own}
+        indices, amounts = fleet.indices(symbols), dict[str, Any]()
         if isinstance(fleet, Fleet) and fleet.is_typed:
-            columns |= {"type": [one[1] for one in symbols], "heading": [one[2] for one in symbols]}
-            own["cost"] = fleet.costs()[indices]
+            amounts["cost"] = fleet.costs()[indices]
         if isinstance(fleet, Fleet) and fleet.masts is not None:
-            own["mast"] = fleet.masts[indices]
+            amounts["mast"] = fleet.masts[indices]
+        own = self._own_columns(symbols, **amounts)
+        columns: dict[str, Any] = {name: own.pop(name) for name in ("site", "name") if name in own}
+        if self._result.parts:
+            columns |= {"type": [one[1] for one in symbols], "heading": [one[2] for one in symbols]}
         columns["status"] = [status for _, status in sensors]
         return columns | _places(fleet.positions(indices), fleet.crs) | own
 

@@ -138,7 +138,6 @@ class Account:
         note = f"with {number(paid)} for opening, in the costs' own unit"
         self.lead_with(label, sum(parts.values()), unit=MONEY.unit, note=note)
         self.notes += [note for role, note in _WHO_PAYS.items() if len(getattr(self.plan, role))]
-        self.sites["opening_cost"] = costs[self.plan.open]
         self.tables["total"] = {"part": list(parts), "amount": np.array(list(parts.values()))}
 
     def _on_capacities(self) -> list[str]:

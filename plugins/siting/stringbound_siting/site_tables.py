@@ -17,10 +17,12 @@ _OURS = ("site", "status", "x", "y", "lon", "lat", "load", "clients")
 _DISTANCES = ("mean_distance", "furthest_distance")
 
 
-def described(model: Model, sites: Indices, ours: Mapping[str, Any]) -> dict[str, Any]:
+def described(
+    model: Model, sites: Indices, ours: Mapping[str, Any], **amounts: Floats
+) -> dict[str, Any]:
     """Return some sites with their names and places, our columns, and all that they came with."""
     sources = [(source.table, source.sites) for source in model.sources]
-    own = own_columns(sources, sites, (*_OURS, *_DISTANCES))
+    own = own_columns(sources, sites, (*_OURS, *_DISTANCES), amounts)
     columns: dict[str, Any] = {"site": Picked(model.sites, sites)}
     columns |= {"name": own.pop("name")} if "name" in own else {}
     return columns | _places(model.site_points, sites) | dict(ours) | own
@@ -46,10 +48,10 @@ def open_sites(model: Model, plan: Plan, assignment: Assignment) -> dict[str, An
         total = np.bincount(goes, weights * distances, size)[sites]
         means = total / np.where(whole > 0, whole, np.nan)
         ours |= dict(zip(_DISTANCES, (means, furthest[sites]), strict=True))
-    columns = described(model, sites, ours)
-    if model.capacities is not None:
-        columns["capacity"] = model.capacities[sites]
-    return columns if model.costs is None else columns | {"cost": model.costs[sites]}
+    amounts = {"capacity": model.capacities, "cost": model.costs}
+    amounts["opening_cost"] = model.opening_costs
+    known = {name: every[sites] for name, every in amounts.items() if every is not None}
+    return described(model, sites, ours, **known)
 
 
 def assignments(model: Model, plans: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:

@@ -137,6 +137,15 @@ def test_points_in_another_system(ridge):
     assert seen(load(ridge, sites=site, mass=ROW, mast=14.1), 0) == [0, 1, 2, 7, 8, 9, 10]
 
 
+@pytest.mark.parametrize(("mast", "ours", "theirs"), [(5, [5], [21]), ("mast", [21], None)])
+def test_a_users_own_mast_and_cost_are_kept_unless_they_are_ours(ridge, mast, ours, theirs):
+    sites, types = at((2, 0), mast=[21], cost=[900]), {"type": ["dome"], "cost": [3]}
+    problem = load(ridge, sites=sites, mass=ROW, mast=mast, types=types)
+    table = sb.run(problem, 1).tables["sites"]
+    assert (table["mast"], table.get("mast_input")) == (ours, theirs)
+    assert (table["cost"], table["cost_input"]) == ([3], [900])
+
+
 def test_whose_mast_counts(ridge):
     problem = load(
         ridge,

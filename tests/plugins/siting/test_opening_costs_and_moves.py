@@ -273,3 +273,13 @@ def test_sweeps_of_moves_and_rates():
 def test_what_cannot_be_done_is_refused(options, words):
     with pytest.raises(sb.StringboundError, match=words):
         facilities(**options)
+
+
+@pytest.mark.parametrize("option", ["capacity", "opening_costs"])
+def test_a_users_own_column_is_kept_unless_it_is_ours(option):
+    header = option.removesuffix("s")
+    points = {"id": ["a", "b"], "x": [0, 500], "y": [0, 0], header: [7, 7]}
+    for given, ours, theirs in ((5, [5, 5], [7, 7]), (header, [7, 7], None)):
+        problem = sb.load("facility-location", points=points, **{option: given})
+        table = sb.run(problem, 2).tables["sites"]
+        assert (table[header], table.get(f"{header}_input")) == (ours, theirs)

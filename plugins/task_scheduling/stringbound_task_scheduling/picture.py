@@ -41,7 +41,9 @@ def draw_schedule(
             frames = {"fill": False, "lw": 2.4, "ec": colour, "ls": style, "label": label}
             axes.bar(x, 1 - 2 * inset, 1 - inset, y - 0.5 + inset, **frames)
         elif string:
-            axes.scatter(x, y, s=9, color=colour, label=label)
+            # A white rim sets a dot off from the dark cells, which a good schedule uses.
+            dots = {"s": 30, "color": colour, "edgecolors": "white", "label": label}
+            axes.scatter(x, y, zorder=3 - inset, clip_on=False, **dots)
 
     for axis, labels, noun in ((axes.xaxis, stages, "Stage"), (axes.yaxis, agents, "Agent")):
         most = _MOST_LABELS // 2 if noun == "Stage" else _MOST_LABELS

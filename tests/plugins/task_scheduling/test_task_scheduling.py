@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import stringbound as sb
 from support import A2, SUBMODULAR, SUBMODULAR_SET, P, cli
@@ -53,3 +54,13 @@ def test_each_pick_is_the_best_left_after_the_misses_underflow():
         assert row == np.argmax(table[:, stage] * left)
         left[row] = 0
     assert len(string) == 300
+
+
+def test_a_large_schedules_dots_have_white_rims_and_the_best_lie_on_top():
+    problem = sb.load(
+        "task-scheduling", probabilities=np.random.default_rng(0).random((50, 30)) / 50
+    )
+    problem.draw_result(sb.run(problem), figure := Figure(layout="constrained"))
+    best, greedy = figure.axes[0].collections
+    assert best.get_edgecolor().tolist() == greedy.get_edgecolor().tolist() == [[1, 1, 1, 1]]
+    assert best.get_zorder() > greedy.get_zorder()

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from stringbound_constraints.arrays import sums_by as sums_by
     from stringbound_constraints.arrays import top as top
     from stringbound_constraints.budget import Budget as Budget
+    from stringbound_constraints.budget import MissingAmountError as MissingAmountError
     from stringbound_constraints.budget import amounts_of as amounts_of
     from stringbound_constraints.budget import ask_default_costs as ask_default_costs
     from stringbound_constraints.budget import most_that_fit as most_that_fit
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from stringbound_constraints.cardinality import OnePer as OnePer
     from stringbound_constraints.cardinality import OwnLength as OwnLength
     from stringbound_constraints.cardinality import Quota as Quota
-    from stringbound_constraints.cardinality import existing_in as existing_in
     from stringbound_constraints.completion import solver_credit as solver_credit
     from stringbound_constraints.order import Follows as Follows
     from stringbound_constraints.order import Precedes as Precedes

@@ -20,6 +20,14 @@ from stringbound_constraints.symbols import user_symbols
 _DECIMAL_ROUNDINGS = 64
 
 
+class MissingAmountError(StringboundError):
+    """A symbol that may be picked has no "cost" or no "duration", as `noun` says."""
+
+    def __init__(self, message: str, noun: str = "") -> None:
+        super().__init__(message)
+        self.noun = noun
+
+
 @attrs.frozen(eq=False)
 class Budget(Constraint):
     """A knapsack constraint: the chosen symbols' costs add up to at most a budget.
@@ -118,5 +126,6 @@ def amounts_of(symbols: Symbols, given: Any, allowed: Mask, noun: str) -> Floats
         raise StringboundError(f"The {noun}s name {symbols.items[index]!r} more than once.")
     if len(missing := np.flatnonzero(allowed & (times == 0))):
         others = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
-        raise StringboundError(f"The {noun}s leave out {symbols.items[missing[0]]!r}{others}.")
+        first = symbols.items[missing[0]]
+        raise MissingAmountError(f"The {noun}s leave out {first!r}{others}.", noun)
     return sums_by(indices, values, symbols.size)

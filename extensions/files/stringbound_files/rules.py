@@ -106,9 +106,8 @@ def apply_flags(call: Invocation) -> SymbolFiles:
     call.resources.enter_context(files.locating_errors())
     keywords["fixed"] = files.symbols(given["fixed"], "fixed")
     keywords["forbidden"] = files.symbols(given["forbidden"], "forbidden")
-    exempt, costs = keywords["fixed"] + keywords["forbidden"], given["costs"]
-    if costs not in (None, "own"):
-        costs = files.amounts(costs, "cost", exempt)
+    if (costs := given["costs"]) not in (None, "own"):
+        costs = files.amounts(costs, "cost")
     if given.get("target") is not None:
         keywords["costs"] = costs
     rules: list[Constraint] = []
@@ -116,7 +115,7 @@ def apply_flags(call: Invocation) -> SymbolFiles:
         rules.append(constraints.Budget(None if costs == "own" else costs, given["budget"]))
     if given["groups"] is not None:
         rules.append(files.quota(given["groups"], given["quota"], given["at_least"]))
-    _weigh_by_order(call, files, exempt)
+    _weigh_by_order(call, files)
     if given["apart"] is not None:
         rules.append(stringbound_files.Apart(given["apart"], *files.reported_positions()))
     for name in ("start", "follows", "precedes"):
@@ -137,7 +136,7 @@ def apply_flags(call: Invocation) -> SymbolFiles:
     return files
 
 
-def _weigh_by_order(call: Invocation, files: SymbolFiles, exempt: list[Any]) -> None:
+def _weigh_by_order(call: Invocation, files: SymbolFiles) -> None:
     """Wrap the problem in the mean of its value over phases or over time, if a flag asks."""
     given = call.flags
     if given["phases"] is not None:
@@ -147,7 +146,7 @@ def _weigh_by_order(call: Invocation, files: SymbolFiles, exempt: list[Any]) -> 
             call.problem = stringbound_blocks.Phased(call.problem, weights)
         call.keywords["horizon"] = len(weights)
     if given["durations"] is not None:
-        durations = files.amounts(given["durations"], "duration", exempt)
+        durations = files.amounts(given["durations"], "duration")
         with _errors_about("--durations"):
             call.problem = stringbound_blocks.Timed(call.problem, durations, given["deadline"])
 
@@ -191,6 +190,8 @@ class SymbolFiles:
         self.notes: list[str] = []
         #: The file and row in which each symbol first stood.
         self._origins: dict[Any, str] = {}
+        #: The files of costs and of durations, by what one is called.
+        self._amounts: dict[str, str] = {}
         self._readings: list[Reading] = []
         self._hashes: dict[str, str] = {}
 
@@ -235,27 +236,16 @@ class SymbolFiles:
         self.ground.find(dict.fromkeys(rows.symbols).keys(), f"the {noun}s")
         return list(zip(rows.symbols[::2], rows.symbols[1::2], strict=True))
 
-    def amounts(self, path: str, noun: str, exempt: list[Any]) -> dict[Any, float]:
-        """Return each symbol's cost or duration. The `exempt` and the existing ones need none."""
-        symbols, row_of = self.ground, dict[int, int]()
-        own = symbols.hooks.constraints()
-        rules = [rule for rule in own if isinstance(rule, constraints.Existing)]
-        existing = [one for rule in rules for one in constraints.existing_in(rule, symbols)]
-        existing += [one for rule in own for one in getattr(rule, "_barred", ())]  # Such as rivals.
-        rows = self._reader.read(path, "number", noun)
+    def amounts(self, path: str, noun: str) -> dict[Any, float]:
+        """Return each symbol's cost or duration. The run's rules decide which symbols need one."""
+        rows, row_of = self._reader.read(path, "number", noun), dict[int, int]()
         self._record(path, rows, count(len(rows.symbols), noun))
-        indices, places = symbols.matches(rows.symbols, f"the {noun}s")
-        spared = symbols.matches(exempt + existing, "the fixed or forbidden symbols")[0]
+        self._amounts[noun] = rows.table.name
+        indices, places = self.ground.matches(rows.symbols, f"the {noun}s")
         for row, index in zip(places.tolist(), indices.tolist(), strict=True):
             if row_of.setdefault(index, row) != row:
-                twice = symbols.items[index]
+                twice = self.ground.items[index]
                 raise StringboundError(f"{rows.where(row)}: {twice!r} is listed twice.")
-        if missing := sorted(set(range(symbols.size)) - {*row_of, *spared.tolist()}):
-            others = f" and {len(missing) - 1:,} more" if len(missing) > 1 else ""
-            raise StringboundError(
-                f"{rows.table.name}: The {noun}s leave out {symbols.items[missing[0]]!r}{others}. "
-                "Give each symbol one row."
-            )
         return dict(zip(rows.symbols, rows.values or [], strict=True))
 
     def quota(self, path: str, most: str | None, least: str | None) -> Constraint:
@@ -291,13 +281,17 @@ class SymbolFiles:
 
     @contextlib.contextmanager
     def locating_errors(self) -> Iterator[None]:
-        """Add its file and row to the error for a symbol that turns out to be unknown."""
+        """Add its file to the error for a symbol that turns out to be unknown, or left out."""
         try:
             yield
         except UnknownSymbolError as error:
             if error.symbol not in self._origins:
                 raise
             raise StringboundError(f"{self._origins[error.symbol]}: {error}") from error
+        except constraints.MissingAmountError as error:
+            if (name := self._amounts.get(error.noun)) is None:
+                raise
+            raise StringboundError(f"{name}: {error} Give each symbol one row.") from error
 
     def recorded_in(self, record: Result | Sweep) -> Any:
         """Return the result or the sweep, with these files among its inputs."""

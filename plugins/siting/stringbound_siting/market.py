@@ -33,10 +33,10 @@ class Rivals(sb.Constraint):
     """The rivals' sites, which cannot be ours."""
 
     forbids_repeats = True  # So it comes before any budget, and they need no cost.
-    _barred: list[Any] = attrs.field(repr=lambda sites: f"{len(sites):,}")
+    sites: list[Any] = attrs.field(repr=lambda sites: f"{len(sites):,}")
 
     def impose(self, book: sb.Rulebook) -> None:
-        indices = book.indices(self._barred, "the rivals")
+        indices = book.indices(self.sites, "the rivals")
         if both := set(indices).intersection(book.fixed):
             raise StringboundError(f"{book.symbols.items[min(both)]!r} is both fixed and a rival.")
         book.bar(indices, "taken by a rival")

@@ -144,6 +144,9 @@ def test_rivals_need_no_cost_and_are_on_the_map(tmp_path):
     found = cli("run", "--problem", "market-share", *flags, "--json").json
     assert sorted(found["best"]["string"]) == ["Abbey Row", "Drove End"]
     assert "Rival site" in (tmp_path / "plan.html").read_text(encoding="utf-8")
+    (tmp_path / "rents.csv").write_text("id,cost\nAbbey Row,1\nBeck Road,2\nChapel Yard,2\n")
+    line = cli("run", "--problem", "market-share", *flags).error
+    assert "rents.csv: The costs leave out 'Drove End' and 1 more." in line
 
 
 def test_a_problem_survives_pickling_and_a_target_counts_all_demand():

@@ -42,7 +42,7 @@ def draw_schedule(
             axes.bar(x, 1 - 2 * inset, 1 - inset, y - 0.5 + inset, **frames)
         elif string:
             # A white rim sets a dot off from the dark cells, which a good schedule uses.
-            dots = {"s": 30, "color": colour, "edgecolors": "white", "label": label}
+            dots = {"s": 56, "color": colour, "edgecolors": "white", "label": label}
             axes.scatter(x, y, zorder=3 - inset, clip_on=False, **dots)
 
     for axis, labels, noun in ((axes.xaxis, stages, "Stage"), (axes.yaxis, agents, "Agent")):

@@ -17,25 +17,11 @@ _RECTANGLE = (50, 40)
 _PRIORS = ("uniform", "ramp")
 _GEOMETRIC = ("region", "obstacles", "range", "spacing", "types", "terrain")
 _MAST = 2
+_MEASURES = ("width", "height", "decay", "range", "spacing", "mast", "event_height")
 
 
 class DefaultDecay(float):
     """The decay when none was given. It suits the paper's lattice, and no real map."""
-
-
-def _measure(_: object, field: attrs.Attribute[Any], value: Any) -> None:
-    if value is None and field.default is None:
-        return
-    positive = field.name == "spacing"
-    if not isinstance(value, Real) or not 0 <= float(value) < math.inf or (positive and not value):
-        least = "more than 0" if positive else "0 or more"
-        flag = field.name.replace("_", "-")
-        raise StringboundError(f"--{flag} must be a finite number, {least}, not {value!r}.")
-
-
-def _measure_or_column(options: object, field: attrs.Attribute[Any], value: Any) -> None:
-    if not isinstance(value, str):
-        _measure(options, field, value)
 
 
 def _prior(value: Any) -> Any:
@@ -46,15 +32,13 @@ def _prior(value: Any) -> Any:
 class Options:
     """The options of `SensorCoverage`."""
 
-    width: float = option(_RECTANGLE[0], validator=_measure, help="The rectangle's width.")
-    height: float = option(_RECTANGLE[1], validator=_measure, help="The rectangle's height.")
+    width: float = option(_RECTANGLE[0], help="The rectangle's width.")
+    height: float = option(_RECTANGLE[1], help="The rectangle's height.")
     decay: float = option(
-        DefaultDecay(1),
-        validator=_measure,
-        help="How fast detection fades: a metre on a map, else a unit.",
+        DefaultDecay(1), help="How fast detection fades: a metre on a map, else a unit."
     )
     range: float | None = option(
-        None, validator=_measure, metavar="D", help="Nothing is detected beyond this distance."
+        None, metavar="D", help="Nothing is detected beyond this distance."
     )
     mass: Any = option(
         "uniform",
@@ -65,10 +49,7 @@ class Options:
     repeats: bool = option(False, help="Allow several sensors on one site.")
     region: Any = option(None, metavar="FILE", help="Polygons to cover, in place of the rectangle.")
     spacing: float | None = option(
-        None,
-        validator=_measure,
-        metavar="D",
-        help="The lattice's spacing. Without it, one is chosen.",
+        None, metavar="D", help="The lattice's spacing. Without it, one is chosen."
     )
     crs: str | None = option(
         None, metavar="CRS", help="The coordinate system of files that state none, or planar."
@@ -80,15 +61,11 @@ class Options:
     )
     mast: float | str = option(
         _MAST,
-        validator=_measure_or_column,
         metavar="H|COLUMN",
         help="With --terrain, the sensors' metres above the ground, or a column of the sites.",
     )
     event_height: float = option(
-        0,
-        validator=_measure,
-        metavar="H",
-        help="With --terrain, the events' metres above the ground.",
+        0, metavar="H", help="With --terrain, the events' metres above the ground."
     )
     sites: Any = option(None, metavar="FILE", help="Your own candidate points.")
     types: Any = option(
@@ -121,7 +98,16 @@ class Options:
         vars(self).update({field.name: field.default for field in attrs.fields(Options)} | state)
 
     def _faults(self) -> Iterator[str]:
-        """Yield what is wrong with the options taken together."""
+        """Yield what is wrong with each option, and then with them taken together."""
+        for name in _MEASURES:
+            value, flag = getattr(self, name), name.replace("_", "-")
+            is_unset = value is None and name in ("range", "spacing")
+            is_column = isinstance(value, str) and name == "mast"
+            is_measure = isinstance(value, Real) and 0 <= float(value) < math.inf
+            if not (is_measure or is_unset or is_column):
+                yield f"--{flag} must be a finite number, 0 or more, not {value!r}."
+        if self.spacing == 0:
+            yield "--spacing must be a finite number, more than 0."
         mass = self.mass
         close: Any = self.close
         is_word = isinstance(mass, str) and not set(mass) & set("./\\")

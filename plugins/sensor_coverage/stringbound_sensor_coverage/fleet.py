@@ -11,6 +11,7 @@ import numpy as np
 
 from stringbound import Floats, Indices, StringboundError
 from stringbound.objectives import DetectionForm
+from stringbound_sensor_coverage import kinds
 from stringbound_sensor_coverage.convolution import Convolution
 from stringbound_sensor_coverage.kernel import Kernel
 from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind, Post, from_positions, spelt
@@ -44,9 +45,7 @@ class Fleet:
         self.is_typed = options.types is not None
         self.kinds = [Kind(decay=options.decay, reach=options.reach)]
         if self.is_typed:
-            from stringbound_sensor_coverage.columns import read_kinds
-
-            self.kinds, read, notes = read_kinds(options, len(scene.sites))
+            self.kinds, read, notes = kinds.read_kinds(options, len(scene.sites))
             self.read += read
             self.notes += notes
         self._choices = [(kind, heading) for kind in self.kinds for heading in kind.headings]
@@ -85,10 +84,8 @@ class Fleet:
 
     def _raise_masts(self, mast: float | str, sensors: list[Standing]) -> Floats:
         """Return each symbol's mast: an existing sensor's own, or its kind's, or its site's."""
-        from stringbound_sensor_coverage.columns import masts_on_sites
-
         assert self.scene.layers
-        of_sites = masts_on_sites(mast, self.scene.layers.site_table, len(self.scene.sites))
+        of_sites = self.scene.layers.masts(mast, len(self.scene.sites))
         of_kinds = np.array([kind.mast for kind, _ in self._choices], float)
         heights = np.where(np.isnan(of_kinds), of_sites[:, None], of_kinds)
         heights = np.append(heights, np.zeros(len(self.extras)))

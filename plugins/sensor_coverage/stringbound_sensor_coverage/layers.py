@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,7 +12,6 @@ import numpy as np
 from stringbound import Floats, Indices, Reading, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
-from stringbound_sensor_coverage.columns import unused_heights
 from stringbound_sensor_coverage.kinds import Mask
 from stringbound_sensor_coverage.options import Options
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from stringbound_sensor_coverage.terrain import Terrain
 
 _Layer = TypeVar("_Layer", bound="geo.Points | geo.Polygons")
+_HEIGHT = re.compile(
+    r"(?i)^(z|alt|agl)([ _(]+(m|ft|coord)\)?)?$|height|altitud|elev(?!e)|mast(?!e)"
+)
+_FEET = re.compile(r"(?i)(?<![a-z])(ft|feet)(?![a-z])")
 
 
 @attrs.frozen(eq=False)
@@ -161,6 +165,19 @@ class Layers:
         ids = [events.ids[at] for at in kept]
         return Places(ids, events.xy[kept], events.given[kept], events.weights[kept])
 
+    def masts(self, mast: float | str, sites: int) -> Floats:
+        """Return the height that `--mast` gives to each site."""
+        if not isinstance(mast, str):
+            return np.full(sites, float(mast))
+        if (table := self.site_table) is None:
+            raise StringboundError(
+                f"--mast must be a number of metres or a column of --sites, not {mast!r}."
+            )
+        if _FEET.search(table.columns[column := table.require(mast)]):
+            where = f"{table.name}, column {table.title(column)}"
+            raise StringboundError(f"{where}: give masts in metres.")
+        return table.numbers(column, kind="nonnegative")
+
     def _box(self, options: Options) -> tuple[float, ...] | None:
         if self.region is not None:
             return tuple(self.region.bounds)
@@ -203,3 +220,19 @@ def _read_events(source: Any, sites: geo.Points | None, **how: Any) -> geo.Point
     note = f"--mass has no coordinates, so its events are at the places of {sites.name}."
     notes = (*column.notes, *column.remarks, note)
     return attrs.evolve(sites, weights=weights, notes=notes, roles=column.roles)
+
+
+def unused_heights(options: Options, table: tables.Table, used: int | None = None) -> list[str]:
+    """Return a note if a table has columns of heights, apart from `used` and that of `--mast`."""
+    masts = used, table.find(options.mast) if isinstance(options.mast, str) else None
+    headers = [
+        header
+        for column, header in enumerate(table.columns)
+        if _HEIGHT.search(header) and column not in masts and header not in table.roles.values()
+        if table.is_numeric(column)
+    ]
+    advice = "The ground is taken as flat, and heights count only with --terrain."
+    if options.terrain is not None:
+        advice = "Heights come from --terrain, --mast and --event-height."
+    note = f"{table.name}: did not use the heights in {tables.listed(headers)}. {advice}"
+    return [note] if headers else []

@@ -10,8 +10,8 @@ import numpy as np
 from stringbound import Floats, Indices, StringboundError
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
-from stringbound_sensor_coverage.columns import column_for, given_numbers, unused_heights
-from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind, spelt
+from stringbound_sensor_coverage.kinds import FULL_CIRCLE, Kind, column_for, given_numbers, spelt
+from stringbound_sensor_coverage.layers import unused_heights
 from stringbound_sensor_coverage.options import Options
 from stringbound_sensor_coverage.scene import Scene
 

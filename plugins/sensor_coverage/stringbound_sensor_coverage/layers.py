@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
@@ -14,9 +14,6 @@ from stringbound.kit import geo, tables
 from stringbound.kit.text import count
 from stringbound_sensor_coverage.kinds import Mask
 from stringbound_sensor_coverage.options import Options
-
-if TYPE_CHECKING:
-    from stringbound_sensor_coverage.terrain import Terrain
 
 _Layer = TypeVar("_Layer", bound="geo.Points | geo.Polygons")
 _HEIGHT = re.compile(
@@ -67,7 +64,13 @@ class Layers:
         if options.has_own_events:
             events = load(_read_events, "mass", "event", sites=sites)
         obstacles = load(geo.read_polygons, "obstacles", "obstacle", repair=True)
-        heights, ground = self._read_terrain(options)
+        heights = ground = None
+        if (raster := options.terrain) is not None:
+            from stringbound_sensor_coverage import terrain
+
+            heights = geo.read_heights(raster, name="terrain", crs=options.crs)
+            ground, what = terrain.outline(heights), count(heights.values.size, "height")
+            self.read += tables.describe(raster, what, heights.roles)
         if region is None and events is None:
             region, ground = ground, None
         layers = [one for one in (sites, region, events, obstacles, ground) if one is not None]
@@ -94,27 +97,12 @@ class Layers:
         #: The sites' own table, if they came with one.
         self.site_table = None if sites is None else sites.table
         self.event_table = None if events is None else events.table
-        self.terrain: Terrain | None = None
-        if heights:
-            from stringbound_sensor_coverage import terrain
-
-            self.terrain = terrain.Terrain(heights, frame, options.event_height)
+        self.terrain = terrain.Terrain(heights, frame, options.event_height) if heights else None
         self.barred: dict[str, list[Any]] = {}
         self.sites = None if sites is None else self._place_sites(sites, options)
         self.events = None if events is None else self._place_events(events, options)
         #: The box that a lattice would cover, unless that is the plain rectangle.
         self.box = self._box(options)
-
-    def _read_terrain(self, options: Options) -> tuple[geo.Heights | None, geo.Polygons | None]:
-        if options.terrain is None:
-            return None, None
-        from stringbound_sensor_coverage.terrain import outline
-
-        heights = geo.read_heights(options.terrain, name="terrain", crs=options.crs)
-        self.read += tables.describe(
-            options.terrain, count(heights.values.size, "height"), heights.roles
-        )
-        return heights, outline(heights)
 
     def _place(self, points: geo.Points, options: Options) -> tuple[Places, Mask, Mask]:
         """Return a layer's places, and which of them are outside the region, and in obstacles."""

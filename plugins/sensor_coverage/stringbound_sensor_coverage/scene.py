@@ -70,23 +70,11 @@ class Scene:
     def _use_cells(self, cells: Indices) -> None:
         assert self.lattice
         self.cells: Indices = cells
-        self.sites = LatticeSites(self.lattice, cells, self.frame, self._summits(cells))
-
-    def _summits(self, cells: Indices) -> Floats | None:
-        """Return the highest ground near each of these lattice points, unless none is higher."""
-        if not (self.terrain and self.layers and self.lattice):
-            return None
-        import shapely
-
-        area, walls = self.layers.region or shapely.box(*self._box), self.walls
-
-        def is_open(xy: Floats) -> Mask:
-            inside = np.asarray(shapely.intersects_xy(area, *xy.T))
-            return inside & ~walls.inside(xy) if walls else inside
-
-        xy = self.lattice.xy(cells)
-        summits = self.terrain.summits(xy, self.lattice.spacing, is_open)
-        return None if np.array_equal(summits, xy) else summits
+        summits = None
+        if self.terrain and self.layers:
+            xy, area = self.lattice.xy(cells), self.layers.region or self._box
+            summits = self.terrain.summits(xy, self.lattice.spacing, area, self.walls)
+        self.sites = LatticeSites(self.lattice, cells, self.frame, summits)
 
     def give_up(self, sites: Indices) -> None:
         """Take sites that have a sensor out of the candidates. A lattice's are numbered anew."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from stringbound import Floats, Indices, StringboundError, report_progress
 from stringbound.kit import geo
 from stringbound.kit.text import count
 from stringbound_sensor_coverage.kinds import Mask, Post, Sight
+from stringbound_sensor_coverage.sight import Walls
 
 #: The earth's radius in metres, and the share of its curve that refraction in the air leaves.
 RADIUS, REFRACTION = 6_378_137, 0.85714
@@ -100,8 +100,12 @@ class Terrain:
             return 0, 0
         return float(self._transform[0, 2]), float(self._transform[1, 2])
 
-    def summits(self, xy: Floats, spacing: float, is_open: Callable[[Floats], Mask]) -> Floats:
-        """Move each point to the highest open cell in the square around it, if that is higher."""
+    def summits(self, xy: Floats, spacing: float, area: Any, walls: Walls | None) -> Floats | None:
+        """Move each point to the highest open cell in the square around it, unless none moves.
+
+        A cell is open if it is in the area, which is a shape or its bounds, and outside the walls.
+        """
+        area = shapely.box(*area) if isinstance(area, tuple) else area
         cells_across = np.ptp(self._cells(xy[0] + spacing * np.eye(3, 2)), axis=0).max()
         steps = min(math.ceil(cells_across) + 1, _MOST_STEPS)  # Each is shorter than a cell.
         offsets = np.linspace(-spacing / 2, spacing / 2, steps + 1)
@@ -111,9 +115,10 @@ class Terrain:
             centres = self._points(self._cells(xy + offset).round())
             heights = self.heights_at(centres)
             is_within = np.abs(centres - xy).max(axis=1) < 0.499 * spacing
-            rises = is_within & (heights > top + _GRAZE) & is_open(centres)
+            rises = is_within & (heights > top + _GRAZE) & shapely.intersects_xy(area, *centres.T)
+            rises = rises & ~walls.inside(centres) if walls else rises
             best[rises], top[rises] = centres[rises], heights[rises]
-        return best
+        return None if np.array_equal(best, xy) else best
 
     def require(self, name: str, xy: Floats, noun: str, ids: Any = None) -> None:
         """Refuse a layer that has points where the ground has no height."""

@@ -17,8 +17,6 @@ from stringbound_sensor_coverage.scene import Scene
 
 #: Sensors that all lie this many times the area's width away from it are in the wrong system.
 _FAR_AWAY = 20
-#: The share of the sites' extent by which two files may differ about where one site is.
-_SLIP = 0.01
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -111,8 +109,7 @@ def _place(
     if own := scene.own_sites:  # A sensor that has a site's id, and is about there, moves on to it.
         numbers = {name: at for at, name in enumerate(own.ids)}
         named = np.array([numbers.get(name, -1) for name in names])
-        gaps = np.hypot(*(own.xy[named] - xy).T)
-        moves = (named >= 0) & (gaps <= _SLIP * np.ptp(own.xy, axis=0).max())
+        moves = (named >= 0) & geo.coincide(xy, own.xy[named], own.xy)
         sites = np.where(moves, named, sites)
         xy, given = np.where(moves[:, None], (own.xy[named], own.given[named]), (xy, given))
     is_own = [

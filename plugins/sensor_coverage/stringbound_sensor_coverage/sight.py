@@ -62,9 +62,7 @@ class Walls:
         """Return which targets one site sees. A site inside an obstacle sees none."""
         site, targets = _vectors(site_xy).item(), _vectors(targets_xy)
         seen = np.zeros(len(targets), dtype=np.bool_)
-        with self._geos:
-            is_inside = shapely.contains_xy(self._union, site.real, site.imag)
-        if not is_inside:
+        if not self.inside(site_xy).item():
             for first in range(0, len(targets), _BATCH):
                 batch = slice(first, first + _BATCH)
                 seen[batch] = self._seen(site, targets[batch])

@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 
 from stringbound import Floats, Indices, Result
-from stringbound.objectives import BestOf, Capacitated, WorstDistance
-from stringbound_siting.model import Model, Reach
+from stringbound.objectives import BestOf, Capacitated, Coverage, WorstDistance
+from stringbound_siting.model import Model
 
 #: Beyond any real distance, and small enough to add up.
 FAR = 1e200
@@ -66,41 +66,26 @@ def assign(model: Model, sites: Indices) -> Assignment:
         if isinstance(block, BestOf | Capacitated | WorstDistance):
             return Assignment(*block.assign(sites))
         return Assignment(*_nearest(model, sites))
-    goes = block.assign(sites)[0] if isinstance(block, Capacitated) else _first_cover(reach, sites)
+    cover = block if isinstance(block, Capacitated | Coverage) else Coverage(reach.members)
+    goes = cover.assign(sites)[0]
     if reach.radius is None:
         return Assignment(goes, None)
     nearest, far = _nearest(model, sites)
-    if isinstance(block, Capacitated):
-        return Assignment(goes, _distances_to(model, goes), far)
-    return Assignment(np.where(goes >= 0, nearest, -1), np.where(goes >= 0, far, np.nan), far)
+    distances = np.where(goes >= 0, far, np.nan)
+    if not isinstance(block, Capacitated):
+        return Assignment(np.where(goes >= 0, nearest, -1), distances, far)
+    for site in np.unique(goes[(goes >= 0) & (goes != nearest)]):
+        distances[goes == site] = _nearest(model, np.array([site]))[1][goes == site]
+    return Assignment(goes, distances, far)
 
 
 def _nearest(model: Model, sites: Indices) -> tuple[Indices, Floats]:
     """Return each client's nearest of these sites and its distance, or else -1 and NaN."""
     if not len(sites):
         return np.full(len(model.clients), -1), np.full(len(model.clients), np.nan)
-    places, distances = _near(model, sites).assign(np.arange(len(sites)))
+    near = model.distances.of_sites(sites).facilities(np.ones(len(model.clients)), FAR)
+    places, distances = near.assign(np.arange(len(sites)))
     return np.append(sites, -1)[places], np.where(places >= 0, distances, np.nan)
-
-
-def _near(model: Model, sites: Indices) -> BestOf:
-    return model.distances.of_sites(sites).facilities(np.ones(len(model.clients)), FAR)
-
-
-def _distances_to(model: Model, served: Indices) -> Floats:
-    distances, sites = np.full(len(served), np.nan), np.unique(served[served >= 0])
-    if len(sites):
-        block = _near(model, sites)
-        for place, site in enumerate(sites.tolist()):
-            distances[served == site] = block.assign(np.array([place]))[1][served == site]
-    return distances
-
-
-def _first_cover(reach: Reach, sites: Indices) -> Indices:
-    pairs = reach.members[sites]
-    places = np.full(pairs.shape[1], len(sites))
-    np.minimum.at(places, pairs.indices, np.arange(len(sites)).repeat(np.diff(pairs.indptr)))
-    return np.append(sites, -1)[places]
 
 
 class Picked:

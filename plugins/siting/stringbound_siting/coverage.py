@@ -185,7 +185,7 @@ class MaxCoverage(Siting):
         """Name those that all the sites together would leave short."""
         model = self._model
         barred = np.setdiff1d(model.indices(result.forbidden), model.existing)
-        most = self._reach.covers_without(barred)
+        most = self._reach.covers(np.delete(np.arange(len(model.sites)), barred))
         kind = f"allowed {model.nouns[0]}" if len(barred) else model.nouns[0]
         yield from model.note_on(np.flatnonzero(most == 0), f"No {kind} can cover")
         if isinstance(model.distances, Travel):

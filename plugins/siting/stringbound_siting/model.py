@@ -80,11 +80,6 @@ class Reach:
         """Return how many of these sites cover each client."""
         return np.bincount(self.members[sites].indices, minlength=self.members.shape[1])
 
-    def covers_without(self, barred: Indices) -> Indices:
-        """Return how many of all the other sites cover each client."""
-        every = np.bincount(self.members.indices, minlength=self.members.shape[1])
-        return every - self.covers(barred) if len(barred) else every
-
 
 # A dataclass keeps its defaults on the class, where an earlier release's pickle finds them.
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -1,7 +1,6 @@
 """A number for each site or client: capacities and loads, opening costs, and appeal."""
 
 import itertools
-from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -13,7 +12,7 @@ from stringbound.kit.text import count
 from stringbound.objectives import BestOf, Capacitated, Coverage
 from stringbound_siting import inputs
 from stringbound_siting.model import Model
-from stringbound_siting.options import Options, check_together, column_name, flag_of
+from stringbound_siting.options import Options, check_together, column_name, flag_of, unused_column
 
 _CAPACITY = tables.NAMES["capacity"]
 _COST = (*tables.NAMES["opening-cost"], "opening costs", *tables.NAMES["cost"])
@@ -31,7 +30,9 @@ def add_capacities(options: Options, model: Model) -> None:
     if options.capacity is None and model.capacities is None:
         if options.loads is not None:
             raise StringboundError("--loads has no use without --capacity.")
-        model.notes += _unused(model)
+        advice = "A site may serve any load, unless you give --capacity {}."
+        for source in model.sources:
+            model.notes += unused_column(source.table, _CAPACITY, advice)
         return
     check_together(options, "--capacity")  # The data may bring capacities without that flag.
     if options.capacity is not None:
@@ -57,16 +58,6 @@ def add_opening_costs(options: Options, model: Model) -> None:
         costs = model.costs.copy()
     costs[model.existing] = 0.0
     model.opening_costs, model.rate = costs, options.rate
-
-
-def _unused(model: Model) -> Iterator[str]:
-    for table in (source.table for source in model.sources):
-        if (column := table.find(*_CAPACITY)) is not None:
-            yield (
-                f"{table.name}, column {table.title(column)} is not used, so a site may serve any "
-                f"load. To keep to it, give --capacity {table.columns[column]}."
-            )
-            return
 
 
 def for_each(options: Options, option: str, model: Model, exempt: Any = ()) -> Floats:

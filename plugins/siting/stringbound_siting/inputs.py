@@ -4,7 +4,7 @@ import math
 import os
 import shlex
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -20,7 +20,7 @@ from stringbound_siting import existing, orlib
 from stringbound_siting.distances import Points, Table
 from stringbound_siting.ground import Ground
 from stringbound_siting.model import Model, Source
-from stringbound_siting.options import Options, column_name, flag_of
+from stringbound_siting.options import Options, column_name, flag_of, unused_column
 
 #: The settings that leave rows out of a file.
 _FILTERS = ("unplaced", "where")
@@ -183,11 +183,9 @@ def from_table(options: Options, kind: tables.Kind = "route", weight: str = "dem
         if (at := tables.find_weights(pairs.columns)) is not None and at not in table.pairs.columns:
             advice = pairs.advice(f"--demand {pairs.columns[at]}")
             unweighted = f"{table.name}: each id weighs 1. For weights, {advice}."
-        if options.capacity is None and (at := pairs.find(*NAMES["capacity"])) is not None:
-            notes.append(
-                f"{table.name}, column {pairs.title(at)} is not used, so a site may serve any "
-                "load. To keep to it, give --capacity with a table of the sites."
-            )
+        if options.capacity is None:
+            advice = "A site may serve any load, unless you give --capacity a table of the sites."
+            notes += unused_column(pairs, NAMES["capacity"], advice)
     if of_sets and isinstance(values, np.ndarray):
         from scipy.sparse import csc_array
 
@@ -293,7 +291,11 @@ def _from_points(options: Options, reach: float) -> Model:
         from stringbound_siting.roads.travel import along_roads
 
         along_roads(options, model, reach)
-    model.notes += dict.fromkeys(_on_heights(model))
+    if (clients := model.client_points) is not None:
+        heights = [name for name in _HEIGHTS if name != fold(clients.roles.get("weight", ""))]
+        layers = {id(one.table): one.table for one in (*Source.of(clients), *model.sources)}
+        for table in layers.values():
+            model.notes += unused_column(table, heights, "The ground is taken as flat.")
     return model
 
 
@@ -368,16 +370,6 @@ def _measure(options: Options, model: Model, layers: list[geo.Points]) -> None:
     if is_line and model.client_points is not None and options.roads is None:
         lines = "straight lines along the axes" if metric == "manhattan" else "straight lines"
         model.notes.append(f"Distances are {lines}{scale} For travel along streets, give --roads.")
-
-
-def _on_heights(model: Model) -> Iterator[str]:
-    if (clients := model.client_points) is None:
-        return
-    for table in (clients.table, *(source.table for source in model.sources)):
-        if table is not None and (column := table.find(*_HEIGHTS)) is not None:
-            where = f"{table.name}, column {table.title(column)}"
-            if table.columns[column] != clients.roles.get("weight"):
-                yield f"{where} is not used: the ground is taken as flat."
 
 
 def _from_areas(options: Options, source: Any) -> Model:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any, Literal, get_args, get_origin
 
@@ -219,6 +220,14 @@ def column_name(given: Any) -> str | None:
     file = geo.companions(given)[0]
     looks_like_file = file.suffix.lower() in _TABLES or geo.is_gis_file(file) or os.sep in given
     return None if looks_like_file or file.is_file() else given
+
+
+def unused_column(table: tables.Table, headers: Sequence[str], advice: str) -> list[str]:
+    """Return a note if a table has one of these headers, which takes the place of {} in advice."""
+    if (at := table.find(*headers)) is None:
+        return []
+    where = f"{table.name}, column {table.title(at)}"
+    return [f"{where} is not used. {advice.format(table.columns[at])}"]
 
 
 def _check(field: Any, value: Any) -> None:

@@ -16,7 +16,7 @@ from stringbound import Floats, Indices, InputWarning, StringboundError, report_
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
 from stringbound_siting.distances import Streets
-from stringbound_siting.options import Options
+from stringbound_siting.options import Options, unused_column
 from stringbound_siting.roads import rules
 from stringbound_siting.roads.rules import BACKWARD, FORWARD, MODES, NO, Mode, Speeds, class_of
 
@@ -162,11 +162,8 @@ def _read_layer(options: Options, mode: Mode, speeds: Speeds) -> Ways:
             report_progress("Reading the roads", row, len(table))
     roles = {**vertices.roles, **{key: table.columns[at] for key, at in columns.items()}}
     notes = list(vertices.notes)
-    if (column := table.find(*rules.SPEED_HEADERS)) is not None and not speeds.phrase:
-        notes.append(
-            f"{table.name}, column {table.title(column)} is not used. "
-            f"To travel at those speeds, give --speeds {table.columns[column]}."
-        )
+    if not speeds.phrase:
+        notes += unused_column(table, rules.SPEED_HEADERS, "For those speeds, give --speeds {}.")
     if closed := np.count_nonzero(~passages[:, :2].any(axis=1)):
         some = f"{closed:,} of {len(table):,} lines"
         notes.append(f"{table.name}: {some} cannot be used {mode.phrase}, and are left out.")

@@ -17,6 +17,7 @@ _RECTANGLE = (50, 40)
 _PRIORS = ("uniform", "ramp")
 _GEOMETRIC = ("region", "obstacles", "range", "spacing", "types", "terrain")
 _MAST = 2
+_MEASURE = "a finite number, 0 or more"
 _MEASURES = ("width", "height", "decay", "range", "spacing", "mast", "event_height")
 
 
@@ -88,6 +89,13 @@ class Options:
     )
 
     def __attrs_post_init__(self) -> None:
+        for name in _MEASURES:
+            value, flag = getattr(self, name), name.replace("_", "-")
+            is_unset = value is None and name in ("range", "spacing")
+            is_column = isinstance(value, str) and name == "mast"
+            is_measure = isinstance(value, Real) and 0 <= float(value) < math.inf
+            if not (is_measure or is_unset or is_column):
+                raise StringboundError(f"--{flag} must be {_MEASURE}, not {value!r}.")
         for fault in self._faults():
             raise StringboundError(fault)
         if self.encoding is not None:
@@ -98,14 +106,7 @@ class Options:
         vars(self).update({field.name: field.default for field in attrs.fields(Options)} | state)
 
     def _faults(self) -> Iterator[str]:
-        """Yield what is wrong with each option, and then with them taken together."""
-        for name in _MEASURES:
-            value, flag = getattr(self, name), name.replace("_", "-")
-            is_unset = value is None and name in ("range", "spacing")
-            is_column = isinstance(value, str) and name == "mast"
-            is_measure = isinstance(value, Real) and 0 <= float(value) < math.inf
-            if not (is_measure or is_unset or is_column):
-                yield f"--{flag} must be a finite number, 0 or more, not {value!r}."
+        """Yield what else is wrong with the options, alone or taken together."""
         if self.spacing == 0:
             yield "--spacing must be a finite number, more than 0."
         mass = self.mass

@@ -293,8 +293,7 @@ def _from_points(options: Options, reach: float) -> Model:
         along_roads(options, model, reach)
     if (clients := model.client_points) is not None:
         heights = [name for name in _HEIGHTS if name != fold(clients.roles.get("weight", ""))]
-        layers = {id(one.table): one.table for one in (*Source.of(clients), *model.sources)}
-        for table in layers.values():
+        for table in dict.fromkeys(one.table for one in (*Source.of(clients), *model.sources)):
             model.notes += unused_column(table, heights, "The ground is taken as flat.")
     return model
 

@@ -5,9 +5,6 @@ Z. The dual's parameters are sqrt(Z), scaled by the root of the event's weight s
 is about the same along each.
 """
 
-import functools
-import operator
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -143,7 +140,7 @@ class LatticeRelaxation(Relaxation):
 
         used = np.flatnonzero(np.bincount(level))
         spectra = self._map(spectrum_at, np.union1d(used, used + 1))
-        grid = transform.inverse(_total(spectra)) if len(used) else np.zeros(kernel.shape)
+        grid = transform.inverse(sum(spectra)) if len(used) else np.zeros(kernel.shape)
         return constant, kernel.at_sites(grid) + 10 * ROUND_OFF * float(grid.max())
 
     def _spline(self, parameters: Floats, some: slice) -> tuple[Indices, Indices, Floats]:
@@ -172,7 +169,7 @@ class LatticeRelaxation(Relaxation):
             return np.asarray(spectra.sum(axis=0) if len(spectra) > 1 else spectra[0])
 
         constant = self._detected + sum(self._map(fill, self._event_parts))
-        spectrum = _total(self._map(spectrum_of, self._level_parts))
+        spectrum = sum(self._map(spectrum_of, self._level_parts))
         grid = self._rough.inverse(spectrum).astype(float) * self._unit
         return constant, self._kernel.at_sites(grid)
 
@@ -194,10 +191,6 @@ class LatticeRelaxation(Relaxation):
 
         list(self._map(fill, self._level_parts))
         return np.concatenate(list(self._map(rise, self._event_parts)))
-
-
-def _total(grids: Iterable[Grid]) -> Grid:
-    return functools.reduce(operator.iadd, grids)
 
 
 def _sharpened(samples: NDArray[Any]) -> NDArray[Any]:

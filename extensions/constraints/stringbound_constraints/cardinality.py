@@ -9,7 +9,6 @@ import numpy as np
 
 from stringbound.constraints import Constraint, Row, Rulebook, whole_number
 from stringbound.errors import NoAnswerError, StringboundError
-from stringbound.feasibility import Symbols
 from stringbound.kit.text import brief, count
 from stringbound_constraints.symbols import CompositeSymbols, is_mark, user_symbols
 
@@ -249,7 +248,11 @@ class Existing(Constraint):
     def _fix_symbols(self, book: Rulebook) -> None:
         if sum(isinstance(rule, Existing) for rule in book.constraints) > 1:
             raise StringboundError("There are two lists of existing symbols. Put them in one.")
-        given = existing_in(self, book.symbols)
+        given = self.symbols
+        # A mask goes by position if its labels only number its rows.
+        if isinstance(given, dict) and all(isinstance(label, int) for label in given):
+            given = list(given.values()) if None in map(book.symbols.index, given) else given
+        given = user_symbols(book.symbols).named(given, "the existing symbols")
         listed = dict.fromkeys(book.symbols.find(given, "the existing symbols"))
         old = tuple(index for index in listed if index not in book.fixed)
         book.forbidden = list(set(book.forbidden) - set(old))
@@ -307,11 +310,3 @@ class _Moving(Existing):
 
     def describe(self) -> str:
         return super().describe().replace("Existing(", "Existing.moving(", 1).replace("close=", "")
-
-
-def existing_in(rule: Existing, symbols: Symbols) -> list[Any]:
-    """Return what a rule names. A mask goes by position if its labels only number its rows."""
-    given = rule.symbols
-    if isinstance(given, dict) and all(isinstance(label, int) for label in given):
-        given = list(given.values()) if None in map(symbols.index, given) else given
-    return user_symbols(symbols).named(given, "the existing symbols")

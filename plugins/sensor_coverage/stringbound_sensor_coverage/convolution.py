@@ -139,8 +139,8 @@ class LatticeRelaxation(Relaxation):
             return spectrum
 
         used = np.flatnonzero(np.bincount(level))
-        spectra = self._map(spectrum_at, np.union1d(used, used + 1))
-        grid = transform.inverse(sum(spectra)) if len(used) else np.zeros(kernel.shape)
+        spectrum: Any = sum(self._map(spectrum_at, np.union1d(used, used + 1)))
+        grid = transform.inverse(spectrum) if len(used) else np.zeros(kernel.shape)
         return constant, kernel.at_sites(grid) + 10 * ROUND_OFF * float(grid.max())
 
     def _spline(self, parameters: Floats, some: slice) -> tuple[Indices, Indices, Floats]:
@@ -169,7 +169,7 @@ class LatticeRelaxation(Relaxation):
             return np.asarray(spectra.sum(axis=0) if len(spectra) > 1 else spectra[0])
 
         constant = self._detected + sum(self._map(fill, self._event_parts))
-        spectrum = sum(self._map(spectrum_of, self._level_parts))
+        spectrum: Any = sum(self._map(spectrum_of, self._level_parts))
         grid = self._rough.inverse(spectrum).astype(float) * self._unit
         return constant, self._kernel.at_sites(grid)
 

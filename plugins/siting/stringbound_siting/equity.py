@@ -13,9 +13,8 @@ from stringbound import Constraint, Floats, Indices, InputWarning, Report, Resul
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count, number, percent
 from stringbound.objectives import Floored, Worst
-from stringbound_siting.account import MONEY, Account
+from stringbound_siting.account import MONEY, Account, Measure, measure_of
 from stringbound_siting.assignment import Plan, cost_of, total_of
-from stringbound_siting.figures import Measure, measure_of
 from stringbound_siting.model import Model, Names
 from stringbound_siting.options import Options, column_name, number_or_file
 

@@ -9,10 +9,10 @@ from stringbound import Floats, Result
 from stringbound.kit import geo
 from stringbound.kit.maps import Dots, draw_map
 from stringbound.kit.sites import pick_marks
+from stringbound_siting.account import measure_of
 from stringbound_siting.assignment import Plan, assign
 from stringbound_siting.distances import Points, Travel
 from stringbound_siting.equity import Groups
-from stringbound_siting.figures import measure_of
 from stringbound_siting.model import Model
 from stringbound_siting.options import Options
 

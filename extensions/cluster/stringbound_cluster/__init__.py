@@ -7,7 +7,7 @@ from stringbound.forwarding import forward
 if TYPE_CHECKING:
     from stringbound_cluster.cache import cache_files as cache_files
     from stringbound_cluster.evaluation import TermEvaluator as TermEvaluator
-    from stringbound_cluster.evaluation import store_of as store_of
+    from stringbound_cluster.evaluation import value_inside as value_inside
     from stringbound_cluster.executors import on_workers as on_workers
     from stringbound_cluster.fingerprint import same_fingerprint as same_fingerprint
     from stringbound_cluster.inputs import ask_input_files as ask_input_files

@@ -7,13 +7,15 @@ every run in this process, and another process would then delete the log that th
 import contextlib
 import os
 import sqlite3
-import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
 
 from stringbound.errors import StringboundError
-from stringbound.numerics import String
+from stringbound.numerics import Floats, String
 
 FORMAT = 1
 _APPLICATION = 0x53544244  # "STBD", in the header of every cache.
@@ -50,10 +52,13 @@ def _uri(path: PurePath, mode: str) -> str:
 
 
 class Cache:
-    """One problem's values in a file that may hold those of others too."""
+    """One problem's values in a file that may hold those of others too.
+
+    What else is kept of a string, such as its terms, has a `suffix` after the fingerprint.
+    """
 
     def __init__(self, path: str | os.PathLike[str], fingerprint: str) -> None:
-        self._path, self._fingerprint = Path(path), fingerprint
+        self._path, self.fingerprint = Path(path), fingerprint
         self.files = cache_files(path)
         #: Those of every problem that had values in the file when it was opened.
         self.fingerprints: set[str] = set()
@@ -68,11 +73,10 @@ class Cache:
             # Until it has proved sound, it must stay as it is. On closing, a writer would merge
             # the log that a killed run left, and a reader would leave a new log behind.
             logged = Path(f"{self._path.resolve()}-wal").exists()
-            with contextlib.closing(self._connect("ro" if logged else "rw")) as self._database:
-                self._check(self._database)
-                #: This problem's values when the file was opened, by their whole strings.
-                self.values = self.values_of(fingerprint)
+            with contextlib.closing(self._connect("ro" if logged else "rw")) as database:
+                self._check(database)
             self._database = self._connect("rw")
+            self._database.create_function("checksum", 3, _checksum)
             with contextlib.suppress(sqlite3.OperationalError):  # Another run may be at it too.
                 self._database.execute("PRAGMA journal_mode = WAL")
             self._database.execute("PRAGMA synchronous = NORMAL")
@@ -92,7 +96,7 @@ class Cache:
             yield
         except OSError as error:
             raise self._unusable(error.strerror or error) from error
-        except (sqlite3.DatabaseError, TypeError, ValueError, struct.error) as error:
+        except (sqlite3.DatabaseError, TypeError, ValueError) as error:
             if (code := getattr(error, "sqlite_errorcode", 0) & 0xFF) in _CIRCUMSTANCES:
                 raise self._unusable(error) from error
             damaged = f"is a damaged cache ({' '.join(str(error).split()):.80})"
@@ -112,38 +116,34 @@ class Cache:
                 raise ValueError("a value does not match its checksum")
             self.fingerprints.add(fingerprint)
 
+    def _execute(self, query: str, *parameters: object) -> list[Any]:
+        """Carry out one statement, all or none of it, and return its rows."""
+        with self._plain_errors(), self._database:
+            return self._database.execute(query, parameters).fetchall()
+
     def values_of(self, fingerprint: str) -> dict[String, float]:
         query = "SELECT string, value FROM evaluations WHERE fingerprint = ?"
-        with self._plain_errors():
-            return {
-                tuple(map(int, string.split())): struct.unpack("<d", value)[0]
-                for string, value in self._database.execute(query, (fingerprint,))
-            }
+        rows = self._execute(query, fingerprint)
+        return {tuple(map(int, string.split())): _unpacked(value) for string, value in rows}
 
-    def read(self, string: String, suffix: str) -> bytes | None:
-        """Return what else is kept of a string. Such values are too large to hold in memory."""
+    def read(self, string: String, suffix: str = "") -> Any:
+        """Return what is kept of a whole string, or None."""
         query = "SELECT value FROM evaluations WHERE fingerprint = ? AND string = ?"
-        with self._plain_errors():
-            found = self._database.execute(query, (self._fingerprint + suffix, _key(string)))
-            return next((value for (value,) in found), None)
+        rows = self._execute(query, self.fingerprint + suffix, _key(string))
+        return _unpacked(rows[0][0]) if rows else None
 
-    def write(self, string: String, value: float | bytes, suffix: str = "") -> None:
-        with self._plain_errors(), self._database:
-            self._insert(string, value, suffix)
-
-    def _insert(self, string: String, value: float | bytes, suffix: str = "") -> None:
-        packed = value if isinstance(value, bytes) else struct.pack("<d", value)
-        row = (self._fingerprint + suffix, _key(string), packed)
+    def write(self, string: String, value: float | Floats, suffix: str = "") -> None:
+        packed = np.asarray(value, "<f8").tobytes()
+        packed = zlib.compress(packed, 1) if np.ndim(value) else packed
+        row = (self.fingerprint + suffix, _key(string), packed)
         query = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?)"
-        self._database.execute(query, (*row, _checksum(*row)))
+        self._execute(query, *row, _checksum(*row))
 
-    def take_over(self, fingerprint: str) -> None:
-        """Move another fingerprint's values to this problem, all or none."""
-        self.values |= self.values_of(fingerprint)
-        with self._plain_errors(), self._database:
-            for string, value in self.values.items():
-                self._insert(string, value)
-            self._database.execute("DELETE FROM evaluations WHERE fingerprint = ?", (fingerprint,))
+    def take_over(self, fingerprint: str, suffix: str = "") -> None:
+        """Move another fingerprint's values to this problem."""
+        query = "UPDATE OR REPLACE evaluations SET fingerprint = ?, "
+        query += "checksum = checksum(?, string, value) WHERE fingerprint = ?"
+        self._execute(query, own := self.fingerprint + suffix, own, fingerprint + suffix)
 
     def close(self) -> None:
         self._database.close()
@@ -151,6 +151,13 @@ class Cache:
 
 def _key(string: String) -> str:
     return " ".join(map(str, string))
+
+
+def _unpacked(value: bytes) -> Any:
+    """Return a number, or an array. No compressed array is as short as one double."""
+    if len(value) == 8:
+        return float(np.frombuffer(value, "<f8")[0])
+    return np.frombuffer(zlib.decompress(value), "<f8")
 
 
 def _checksum(fingerprint: str, string: str, value: bytes) -> int:

@@ -6,7 +6,6 @@ import contextlib
 import contextvars
 import functools
 import os
-import zlib
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -27,16 +26,22 @@ if TYPE_CHECKING:
     from stringbound_cluster.executors import RemoteObjective
 
     _Workers: TypeAlias = Callable[[Objective], RemoteObjective]
+    _Compute: TypeAlias = Callable[[list[String]], Iterator[tuple[String, Any]]]
 
-
-#: A problem inside a wrapper, and its cache. Workers see neither, even if they are threads.
+#: What follows a wrapper's fingerprint, for the values of the problem inside it.
+INSIDE = "-inside"
+#: A problem inside a wrapper, and the cache. Workers see neither, even if they are threads.
 _inner: contextvars.ContextVar[tuple[object, Cache]] = contextvars.ContextVar("inner")
 
 
-def store_of(problem: object) -> Cache | None:
-    """Return any cache of a problem inside a wrapper, which evaluates it without `Evaluator`."""
-    inner = _inner.get(None)
-    return inner[1] if inner and inner[0] is problem else None
+def value_inside(problem: object, string: String, compute: Callable[[], float]) -> float:
+    """Return a value of a problem inside a wrapper, which has no `Evaluator`, through any cache."""
+    owner, cache = _inner.get((None, None))
+    if cache is None or owner is not problem:
+        return compute()
+    if (value := cache.read(string, INSIDE)) is None:
+        cache.write(string, value := compute(), INSIDE)
+    return float(value)
 
 
 class EquippedEvaluator(Evaluator):
@@ -44,7 +49,7 @@ class EquippedEvaluator(Evaluator):
 
     def __init__(self, space: FeasibleSet, cache: Cache | None, workers: _Workers | None) -> None:
         super().__init__(space)
-        self.cache, self._workers, self.has_cache = cache, workers, cache is not None
+        self._cache, self._workers, self.has_cache = cache, workers, cache is not None
 
     def calls(self, function: Objective, strings: list[String], clock: Clock) -> Iterator[Any]:
         """Yield whole strings with a function's answers, as they arrive, and count nothing."""
@@ -55,20 +60,19 @@ class EquippedEvaluator(Evaluator):
             clock.check()
             yield string, function(self._symbols.at(string), [()])[0]
 
-    def afresh(self, strings: list[String]) -> dict[String, float]:
-        """Return the values of whole strings, past the cache, the count and the time limit."""
-        return dict(self.calls(self.objective, strings, Clock()))
+    def answers(self, strings: list[String], compute: _Compute, suffix: str = "") -> Floats:
+        """Return what the cache has of these strings, and add the rest to it as they arrive."""
+        cache, wholes = self._cache, [self._fixed + string for string in strings]
+        found = {whole: cache.read(whole, suffix) if cache else None for whole in wholes}
+        for whole, answer in compute([whole for whole in found if found[whole] is None]):
+            found[whole] = answer
+            if cache:
+                cache.write(whole, answer, suffix)
+        return np.array([found[whole] for whole in wholes])
 
     def _compute(self, strings: list[String], clock: Clock) -> Floats:
-        strings, kept = [self._fixed + s for s in strings], self.cache.values if self.cache else {}
-        values = {string: kept[string] for string in strings if string in kept}
-        missing = [string for string in strings if string not in kept]
         with self._clock.watching(), clock.watching():
-            for string, value in self.calls(self.objective, missing, clock):
-                values[string] = value
-                if self.cache:
-                    self.cache.write(string, value)
-        return np.array([values[string] for string in strings])
+            return self.answers(strings, functools.partial(self.calls, self.objective, clock=clock))
 
 
 class TermEvaluator:
@@ -84,25 +88,20 @@ class TermEvaluator:
         self._evaluator = evaluator
 
     def terms(self, string: String) -> Floats:
-        return self._rows("-terms", [self._problem.fixed + string], 0.0)[0]
+        return self._rows("-terms", [string], 0.0).ravel()
 
     def gains(self, string: String, terms: Floats, indices: Indices) -> Floats:
         """Return what each of these symbols adds to a string's terms."""
-        longer = [(*self._problem.fixed, *string, index) for index in indices.tolist()]
-        return np.reshape(self._rows("-gains", longer, terms), (len(longer), len(terms)))
+        longer = [(*string, index) for index in indices.tolist()]
+        return self._rows("-gains", longer, terms).reshape(len(longer), len(terms))
 
-    def _rows(self, suffix: str, strings: list[String], origin: Floats | float) -> list[Floats]:
-        problem, cache, rows = self._problem, self._evaluator.cache, dict[String, Floats]()
-        problem.evaluator.count += len(strings)  # First, since the hook may refuse one.
-        for string in strings:
-            if cache and (kept := cache.read(string, suffix)):
-                rows[string] = np.frombuffer(zlib.decompress(kept), "<f8")
-        missing = [string for string in strings if string not in rows]
-        for string, terms in self._evaluator.calls(self._function, missing, problem.clock):
-            rows[string] = self._function.checked(terms, problem.symbols.at(string)) - origin
-            if cache:
-                cache.write(string, zlib.compress(rows[string].astype("<f8").tobytes(), 1), suffix)
-        return [rows[string] for string in strings]
+    def _rows(self, suffix: str, strings: list[String], origin: Floats | float) -> Floats:
+        def compute(wholes: list[String]) -> Iterator[tuple[String, Floats]]:
+            for whole, terms in self._evaluator.calls(self._function, wholes, self._problem.clock):
+                yield whole, self._function.checked(terms, self._problem.symbols.at(whole)) - origin
+
+        self._problem.evaluator.count += len(strings)  # First, since the hook may refuse one.
+        return self._evaluator.answers(strings, compute, suffix)
 
 
 @contextlib.contextmanager
@@ -114,19 +113,18 @@ def equipped(
     vectorised: bool,
 ) -> Iterator[Evaluator]:
     """Yield a run's evaluator, with any cache and workers that were asked for."""
-    plugin, cache, inner, workers = space.hooks.problem, None, None, None
+    plugin, cache, workers = space.hooks.problem, None, None
     with contextlib.ExitStack() as stack:
         if path is not None:
             from stringbound_cluster.cache import Cache, cache_files
-            from stringbound_cluster.fingerprint import INSIDE, fingerprint
+            from stringbound_cluster.fingerprint import fingerprint
             from stringbound_cluster.former import adopt
 
             key = fingerprint(space, cache_files(path))
             cache = stack.enter_context(contextlib.closing(Cache(path, key)))
             owners = () if vectorised else (plugin, *space.hooks.models)
             for wrapper in [owner for owner in owners if isinstance(owner, Wrapper)][:1]:
-                inner = stack.enter_context(contextlib.closing(Cache(path, key + INSIDE)))
-                stack.callback(_inner.reset, _inner.set((wrapper.problem, inner)))
+                stack.callback(_inner.reset, _inner.set((wrapper.problem, cache)))
         if executor is not None and not vectorised:
             from stringbound_cluster.executors import RemoteObjective
 
@@ -138,7 +136,7 @@ def equipped(
 
         evaluator = EquippedEvaluator(space, cache, workers)
         if cache:
-            space.hooks.notes += adopt(cache, inner, space, evaluator.afresh)
+            space.hooks.notes += adopt(cache, space, evaluator)
         # The round-off of BLAS depends on its threads. A plain objective only keeps to any limit.
         if threads := 1 if vectorised else thread_limit.get():
             stack.enter_context(blas_held_at(threads))

@@ -37,9 +37,6 @@ from stringbound_cluster.inputs import (
     source_files,
 )
 
-#: What follows a wrapper's fingerprint, for the values of the problem inside it.
-INSIDE = "-inside"
-
 _latest: contextvars.ContextVar[list[Any]] = contextvars.ContextVar("latest")
 _SCALARS = (type(None), bool, int, float, complex, str, range, type(Path()))
 

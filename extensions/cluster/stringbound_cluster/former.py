@@ -13,23 +13,24 @@ import pkgutil
 import random
 import sys
 import types
-from collections.abc import Callable, Collection, Iterable, Set
+from collections.abc import Collection, Iterable, Set
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from stringbound.clock import Clock
 from stringbound.errors import PluginError
 from stringbound.feasibility import FeasibleSet, Symbols
 from stringbound.kit.text import count
 from stringbound.numerics import String
 from stringbound_cluster.cache import Cache
-from stringbound_cluster.fingerprint import INSIDE, Digest
+from stringbound_cluster.evaluation import INSIDE, EquippedEvaluator
+from stringbound_cluster.fingerprint import Digest
 from stringbound_cluster.inputs import OURS, package_of
 
 #: The sample is a quarter of the values, within these sizes.
 _FEWEST, _MOST = 3, 8
 #: A sum over a set may round differently in each process.
 _ROUND_OFF = 8 * sys.float_info.epsilon
-_Evaluate = Callable[[list[String]], dict[String, float]]
 #: The module, within our package, that held each class in 0.1.0.
 _HOMES = {
     name: f"{OURS}.{module}"
@@ -50,17 +51,14 @@ _HOMES = {
 _CORRECTED = {"Capacitated"}
 
 
-def adopt(cache: Cache, inner: Cache | None, space: FeasibleSet, evaluate: _Evaluate) -> list[str]:
-    """Move an earlier release's values to a problem that is new to a cache, and return notes.
-
-    `inner` holds the values of the problem inside a wrapper.
-    """
-    if cache.values or all(other.startswith(Digest.prefix) for other in cache.fingerprints):
+def adopt(cache: Cache, space: FeasibleSet, evaluator: EquippedEvaluator) -> list[str]:
+    """Move an earlier release's values to a problem that is new to a cache, and return notes."""
+    known = cache.fingerprints
+    if cache.fingerprint in known or all(other.startswith(Digest.prefix) for other in known):
         return []
     key = _SecondDigest.fingerprint(space, cache.files)
-    if {key, key + INSIDE} & cache.fingerprints:
-        if inner is not None:
-            inner.take_over(key + INSIDE)
+    if {key, key + INSIDE} & known:
+        cache.take_over(key, INSIDE)
         cache.take_over(key)
         return []
     if not (kept := cache.values_of(key := _FirstDigest.fingerprint(space, cache.files))):
@@ -69,7 +67,7 @@ def adopt(cache: Cache, inner: Cache | None, space: FeasibleSet, evaluate: _Eval
             "to be this problem's, so none was used. They were left as they are."
         ]
     try:
-        sample = evaluate(_sample(kept))
+        sample = dict(evaluator.calls(evaluator.objective, _sample(kept), Clock()))
     except PluginError:  # Another problem's strings may be ones that this objective refuses.
         sample = {}
     if sample and all(math.isclose(kept[s], sample[s], rel_tol=_ROUND_OFF) for s in sample):

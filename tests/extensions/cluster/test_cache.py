@@ -216,7 +216,8 @@ def test_no_flipped_bit_gives_a_wrong_value(cache):
         before = contents(cache.parent)
         try:
             with contextlib.closing(Cache(cache, "f")) as kept:
-                assert kept.values == values, place
+                assert {string: kept.read(string) for string in values} == values, place
+                assert kept.values_of("f") == values, place
         except sb.StringboundError as error:
             assert "\n" not in str(error)
             assert contents(cache.parent) == before, place
@@ -246,7 +247,7 @@ FORMAT_1 = """
 def test_format_1_keeps_opening(cache):
     execute(cache, FORMAT_1)
     with contextlib.closing(Cache(cache, "abc")) as kept:
-        assert kept.values == {(): 0.5, (2, 10): -2.5}
+        assert kept.values_of("abc") == {(): 0.5, (2, 10): -2.5}
         kept.write((7,), 3.0)
     with contextlib.closing(Cache(cache, "abc")) as kept:
-        assert kept.values == {(): 0.5, (7,): 3.0, (2, 10): -2.5}
+        assert kept.values_of("abc") == {(): 0.5, (7,): 3.0, (2, 10): -2.5}

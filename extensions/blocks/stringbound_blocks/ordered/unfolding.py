@@ -25,7 +25,7 @@ from stringbound.registry import Wrapper
 from stringbound.result import Result
 from stringbound_blocks.block import Forkable, construction_around, pushed
 from stringbound_blocks.models import doubts_of
-from stringbound_cluster import ask_input_files, store_of
+from stringbound_cluster import ask_input_files, value_inside
 from stringbound_constraints import Existing, user_symbols_of
 from stringbound_descriptions import (
     Cost,
@@ -76,15 +76,9 @@ class Inside:
         if (value := self._values.get(key)) is None:
             if len(self._values) * len(key) > 10 * _MEMORY or len(self._values) > _MEMORY:
                 self._values.clear()
-            value = self._values[key] = self._computed(key, string)
-        return value
-
-    def _computed(self, key: String, string: Sequence[int]) -> float:
-        store = store_of(self.problem)
-        if store is None or (value := store.values.get(key)) is None:
-            value = float(self._objective(self.symbols.at(string), [()])[0])
-            if store is not None:
-                store.write(key, value)
+            value = self._values[key] = value_inside(
+                self.problem, key, lambda: float(self._objective(self.symbols.at(string), [()])[0])
+            )
         return value
 
     def state_at(self, string: Iterable[int]) -> Any:

@@ -42,7 +42,7 @@ class Statement:
     def _seek_full_cover(self, request: Request) -> None:
         """Make the picks' costs the objective, and a rule of each client that is yet to cover."""
         is_cover = all(table.is_coverage for table in self.tables) and not self.linear.any()
-        if not (is_cover and StatedTarget.read(request.target) == StatedTarget(1, is_share=True)):
+        if not (is_cover and StatedTarget(request.target, self._problem.hooks).share == 1):
             raise StringboundError("The only target that a proof file holds is 100% of a coverage.")
         for table in self.tables:
             sets = table.matrix.T.tocsr()
@@ -54,7 +54,7 @@ class Statement:
                     )
                 row = Row(f"cover client {client}", members, -np.ones(len(members)), -1)
                 self.rules.append(row)
-        costs = Spending.read(self._problem, request.costs).costs
+        costs = Spending(self._problem, request.costs).costs
         self.fixed[:] = 0  # They are free, and what they cover has no rule.
         self.tables, self.linear, self.sense = [], 0 - costs, "min"
 

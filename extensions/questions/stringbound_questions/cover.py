@@ -7,11 +7,10 @@ ends once it has reached the target or proven that it cannot. So every problem a
 a run can take works here too.
 """
 
-import collections
 import functools
 import logging
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,7 +18,7 @@ import numpy as np
 from stringbound.constraints import Constraint, Row
 from stringbound.errors import NoAnswerError, OutOfTime, StringboundError
 from stringbound.feasibility import feasible_set
-from stringbound.hookspecs import Need, Property, Shape
+from stringbound.hookspecs import Need, Shape
 from stringbound.ledger import Catalogue
 from stringbound.numerics import String
 from stringbound.problem import Effort, Problem
@@ -27,7 +26,7 @@ from stringbound.runner import Request
 from stringbound.stages import Run, carry_out, cheap_bounds, score_greedy
 from stringbound_constraints import Budget, linear_rules
 from stringbound_descriptions import refuse_if_unsupported
-from stringbound_questions.goal import Cheapest, Goal, Spending, StatedTarget, whole_of
+from stringbound_questions.goal import BEATEN, Goal, LowerBound, Spending, StatedTarget
 from stringbound_questions.knapsack import CostBound, CoverDual, CoveringKnapsack, Diver
 from stringbound_questions.records import Reach
 from stringbound_questions.restrictions import restricted
@@ -44,7 +43,6 @@ from stringbound_solvers import (
     effort_of,
     extended_by_samples,
     has_set_state,
-    is_solver_refuted,
     picker_for,
     work_of_gains,
 )
@@ -61,15 +59,8 @@ _TEMPERATURES = (0.1, 0.03, 0.01, 0.003)
 _RESOLUTION, _HALVINGS = 2e-3, 9
 
 
-class _LowerBound(NamedTuple):
-    amount: float = 0.0
-    needs: tuple[Need, ...] = ()
-    by: str = ""
-    solver: str | None = None
-
-
 class MinimumCostCover:
-    """The state of the search: the incumbent in `best`, and the lower bounds on what is spent.
+    """The state of the search: `best` has the incumbent and the lower bounds on what is spent.
 
     `problem` has only the rules that the user gave.
     """
@@ -79,11 +70,10 @@ class MinimumCostCover:
         refuse_if_unsupported(problem.hooks, "target")
         if len(linear_rules(problem).closable):
             raise StringboundError("--close does not work with --target.")
-        self.asked = StatedTarget.read(request.target)
-        self.whole = whole_of(problem.hooks)
-        self.goal = Goal.of(problem, self.asked.above(problem.baseline, self.whole, problem.name))
-        self.spending = Spending.read(problem, request.costs)
-        self.best = Cheapest(problem, self.goal, self.spending)
+        self.asked = StatedTarget(request.target, problem.hooks)
+        self.spending, stated = Spending(problem, request.costs), self.asked.above(problem.baseline)
+        #: They are one, unless the target is out of reach. Then `best` goes on to a lower goal.
+        self.target = self.best = Goal(problem, self.spending, stated, self.asked.is_cost)
         #: Whether the user gave a horizon or a budget, and whether a time limit.
         self.is_limited = request.horizon is not None or linear_rules(problem).has_budget
         self.limited_in_time = problem.clock.limited
@@ -94,8 +84,6 @@ class MinimumCostCover:
         self.greedy = "greedy" if self.spending.counts else "greedy by gain per cost"
         self.greedy_evaluations = 0
         self.stopped: str | None = None
-        #: Where the target is out of reach, `best` goes on to another goal, with its own bounds.
-        self._bounds = collections.defaultdict[Goal, list[_LowerBound]](list)
 
     def within(self, amount: float, known: String = ()) -> Problem:
         """Return the problem of strings that spend at most an amount. `known` is one of them."""
@@ -135,11 +123,11 @@ class MinimumCostCover:
     def add_bound(
         self, amount: float, needs: tuple[Need, ...], by: str, solver: str | None = None
     ) -> None:
-        self._bounds[self.best.goal].append(_LowerBound(amount, needs, by, solver))
+        self.best.bounds.append(LowerBound(amount, needs, by, solver))
 
     def learn(self, run: Run, amount: float) -> bool:
         """Add the lower bounds from a run within an amount, and say whether it rules that out."""
-        upper, value, beyond = run.upper_bound(), self.best.goal.value, amount
+        upper, value, beyond = run.upper_bound(), self.best.value, amount
         if amount < math.inf:
             beyond = self.spending.above(amount)
         if upper < value and (name := run.ledger.lowest()[1]):
@@ -150,44 +138,13 @@ class MinimumCostCover:
             self.add_bound(min(self.spending.at_least(bound), beyond), dual.needs, "relaxation")
         return upper < value
 
-    def _highest(self, goal: Goal) -> _LowerBound:
-        """Return the highest bound whose premises stand. If the incumbent beats it, all fall."""
-        standing = [
-            bound
-            for bound in self._bounds[goal]
-            if self.problem.has(*(need for need in bound.needs if isinstance(need, Property)))
-            and not self.problem.evidence.witnesses.keys() & set(bound.needs)
-            and not self.problem.evidence.randomness
-            and not (bound.by == "exact" and is_solver_refuted(self.problem.hooks))
-        ]
-        highest = max(standing, key=lambda b: (b.amount, not b.solver), default=_LowerBound())
-        is_beaten = goal is self.best.goal and highest.amount > self.best.spent * (1 + 1e-12)
-        return _LowerBound(by="refuted") if is_beaten else highest
-
-    @property
-    def lower(self) -> float:
-        """The highest proven lower bound on what it takes to reach the goal."""
-        return self._highest(self.best.goal).amount
-
-    @property
-    def has_close_dual(self) -> bool:
-        """Whether the Lagrangian bound is so close that no probe would raise it by much."""
-        bounds = [one.amount for one in self._bounds[self.best.goal] if one.by == "relaxation"]
-        return max(bounds, default=0.0) >= 0.8 * self.best.spent
-
-    def has_gap(self) -> bool:
-        if self.best.string is None:
-            return self.lower < math.inf
-        spent, half_step = self.best.spent, self.spending.granularity / 2
-        return spent > 0 and self.lower < self.spending.below(spent) + half_step
-
     def record(self, run: Run) -> Reach:
         """Return what the result of the last run says of the target."""
-        problem, string = run.problem, run.best.string
-        is_reached, spent = self.goal.is_reached(problem, string), self.spending.of(string)
-        bound = self._highest(self.goal)
-        if bound.by == "refuted" or (is_reached and bound.amount > spent * (1 + 1e-12)):
-            bound = _LowerBound()
+        problem, string, target = run.problem, run.best.string, self.target
+        is_reached, spent = target.is_reached(string), self.spending.of(string)
+        bound = target.highest_bound()
+        if bound.amount > min(target.spent, spent if is_reached else math.inf) * BEATEN:
+            bound = LowerBound()
             problem.hooks.warnings.append(
                 f"A limit of {problem.name} ruled out a string that was then found, so no floor "
                 "is proven. `stringbound check` looks for the hook that is wrong."
@@ -195,35 +152,35 @@ class MinimumCostCover:
         lower = min(bound.amount, spent) if is_reached else bound.amount
         whole = int if self.spending.counts else float
         return Reach(
-            value=self.goal.stated,
+            value=target.stated,
             reached=is_reached,
             spent=whole(spent),
             lower=None if lower == math.inf else whole(lower),
-            share=self.asked.number if self.asked.is_share else None,
-            whole=self.whole,
+            share=self.asked.share,
+            whole=self.asked.whole,
             measure="picks" if self.spending.counts else "cost",
-            by=bound.by or None,
+            by=bound.by,
             solver=bound.solver,
         )
 
 
 def reach(cover: MinimumCostCover) -> Run:
     """Search, and return the run that reports: the most value for what the incumbent spends."""
-    clock, last = cover.problem.clock, None
+    problem, last = cover.problem, None
     try:
-        with clock.watching():
+        with problem.clock.watching():
             last = _first_string(cover)
             for step in (_solve_dual, _gallop, _bisect):
-                if not cover.has_gap():
+                if not cover.best.has_gap():
                     break
                 step(cover)
-                log.debug("target: spent %.10g, lower bound %.10g", cover.best.spent, cover.lower)
+                log.debug("target: spent %.10g, at least %.10g", cover.best.spent, cover.best.lower)
     except (OutOfTime, KeyboardInterrupt) as stop:
         cover.stopped = "time limit" if isinstance(stop, OutOfTime) else "interrupt"
-    if cover.stopped and cover.best.string is None and cover.problem.vectorised and cover.has_gap():
+    if cover.stopped and cover.best.string is None and problem.vectorised and cover.best.has_gap():
         last = _sampled_run(cover, last)
     run = last or _last_run(cover)
-    run.original, run.stash["target"] = cover.problem, cover
+    run.original, run.stash["target"] = problem, cover
     return run
 
 
@@ -251,11 +208,10 @@ def _first_string(cover: MinimumCostCover) -> Run | None:
     problem, (run, gave_up) = cover.problem, _greedy_cover(cover)
     if cover.best.string is not None:
         return None
-    if run.upper_bound() < cover.best.goal.value and run.best.meets(run.upper_bound()):
+    if run.upper_bound() < cover.best.value and run.best.meets(run.upper_bound()):
         # Nothing is worth more than greedy's string, so seek the least that is worth as much.
-        cost = problem.cost(run.best.string)
-        most = Goal.of(problem, cost if cover.goal.is_cost else run.best.value)
-        cover.best = Cheapest(problem, most, cover.spending)
+        most = problem.cost(run.best.string) if cover.asked.is_cost else run.best.value
+        cover.best = Goal(problem, cover.spending, most, cover.asked.is_cost)
         cover.best.offer(run.best.string, cover.greedy)
         return None
     picks = len(run.best.string) if gave_up else max(2 * len(run.best.string), _SECOND_LOOK)
@@ -278,7 +234,7 @@ def _greedy_cover(cover: MinimumCostCover) -> tuple[Run, bool]:
     problem, best = cover.problem, cover.best
     run, cursor = Run(problem, cover.catalogue), Cursor(problem)
     run.trace = OnlineTrace(problem)  # It keeps no cuts.
-    picker = picker_for(cursor, None if cover.spending.counts else best.positive_costs)
+    picker = picker_for(cursor, None if cover.spending.counts else best.spending.positive_costs)
     most = effort_of(problem).target_picks
     if cursor.state is not None and problem.rules.distinct:
         batch = getattr(cursor.state, "batch", 0) or problem.symbols.size
@@ -317,23 +273,23 @@ def _solve_dual(cover: MinimumCostCover) -> None:
     root = CoverDual(best, cuts, knapsack, [])
     x = root.maximise(cuts.start, _TEMPERATURES, steps + 4)
     cut = cuts.proven(root.parameters, problem.roundoff)
-    floor = knapsack.solve(cut, best.goal.value, problem.roundoff)
+    floor = knapsack.solve(cut, best.value, problem.roundoff)
     cover.add_bound(cover.spending.at_least(floor.lower), own.needs, "relaxation")
-    if not (has_set_state(problem) and cover.has_gap()):
+    if not (has_set_state(problem) and best.has_gap()):
         return
     dual = {"relaxation": own.relaxation, "parameters": root.parameters[: len(own.start)]}
     ask, left_before = functools.partial(_solve_exactly, cover, floor, own.needs, **dual), math.inf
     for _ in Diver(best, root, x).dives(effort.dive_work):
         # The solver is asked again once a cheaper string rules out more.
         left = int(np.count_nonzero(floor.with_each <= cover.spending.below(best.spent)))
-        if cover.has_gap() and left < left_before:
+        if best.has_gap() and left < left_before:
             left_before = left
             ask(exhaustive=False)
-        if not cover.has_gap():
+        if not best.has_gap():
             return
     if effort.exhaustive and problem.hooks.has("solve_exactly"):
         _gallop(cover, NORMAL)  # The solver may never end, so the quick searches go first.
-        if cover.has_gap():
+        if best.has_gap():
             ask(exhaustive=True)
 
 
@@ -351,7 +307,7 @@ def _solve_exactly(
         kept.nonzero()[0],
         best=best.string,
         gap=(best.spent - floor.lower) / floor.price if floor.price else math.inf,
-        enough=best.goal.value + problem.baseline,
+        enough=best.value + problem.baseline,
         costs=spending.costs,
         seconds_left=problem.clock.seconds_left,
         **fields,
@@ -384,7 +340,7 @@ def _probe(cover: MinimumCostCover, amount: float, effort: Effort | None = None)
             cover.add_bound(cover.spending.above(amount), needs, "the rules", error.solver)
         return False if error.proven else None
     run = cover.run(_hurried(problem, effort) if effort else problem, cover.best.within(amount))
-    run.best.target = cover.best.goal.value
+    run.best.target = cover.best.value
     carry_out(run, before=TIDYING)
     is_reached = cover.best.offer(run.best.string, run.best.method) if not run.stopped else False
     is_ruled_out = cover.learn(run, amount)
@@ -398,8 +354,8 @@ def _gallop(cover: MinimumCostCover, effort: Effort | None = None) -> None:
     """Probe ever further below the incumbent while that succeeds, and then just below it."""
     best, spending = cover.best, cover.spending
     stride, wins, probes = 0.0, 0, _thorough_probes(cover)
-    while probes > 0 and best.string is not None and cover.has_gap():
-        amount = spending.below(max(best.spent - stride, (best.spent + cover.lower) / 2))
+    while probes > 0 and best.string is not None and best.has_gap():
+        amount = spending.below(max(best.spent - stride, (best.spent + best.lower) / 2))
         before, probes = best.spent, probes - 1
         if _probe(cover, amount, effort) and best.spent < before:
             wins += 1
@@ -414,10 +370,12 @@ def _gallop(cover: MinimumCostCover, effort: Effort | None = None) -> None:
 def _bisect(cover: MinimumCostCover) -> None:
     """Without a close dual bound, bisect for the highest amount that a run proves too little."""
     spending, high = cover.spending, cover.best.spent
+    if any(bound.by == "relaxation" and bound.amount >= 0.8 * high for bound in cover.best.bounds):
+        return  # No probe would raise that by much.
     if high == math.inf:
         high = spending.above(spending.of(cover.closest))
-    for done in range(0 if cover.has_close_dual else _HALVINGS):
-        if (low := cover.lower) > spending.below(high) or high - low < _RESOLUTION * high:
+    for done in range(_HALVINGS):
+        if (low := cover.best.lower) > spending.below(high) or high - low < _RESOLUTION * high:
             return
         amount = spending.below(spending.above((low + high) / 2))
         if _probe(cover, amount, QUICK if done >= _thorough_probes(cover) else None) is not False:

@@ -17,7 +17,7 @@ import numpy as np
 
 from stringbound.numerics import LAST_DIGITS, Floats, Indices, Mask, RoundOff, sum_error
 from stringbound_constraints import RelaxedSolution, sums_by, top
-from stringbound_questions.goal import Cheapest
+from stringbound_questions.goal import Goal
 from stringbound_solvers import (
     CheckedRelaxation,
     Cursor,
@@ -94,12 +94,12 @@ class CoverDual:
     """The knapsack's bound as a function of the cut's multipliers, with some symbols held."""
 
     def __init__(
-        self, best: Cheapest, cuts: CheckedRelaxation, knapsack: CoveringKnapsack, held: list[int]
+        self, best: Goal, cuts: CheckedRelaxation, knapsack: CoveringKnapsack, held: list[int]
     ) -> None:
         self._best, self.cuts, self.knapsack = best, cuts, knapsack
         self._held, self._price, problem = np.array(held, np.intp), 0.0, best.problem
         #: The value to reach, in the cut's own terms.
-        self._value = _round_up(problem.roundoff, best.goal.value)
+        self._value = _round_up(problem.roundoff, best.value)
         self._value += 0.0 if cuts.excludes_baseline else problem.baseline
         #: The best multipliers so far, and their bound, which has no allowance for round-off.
         self.parameters, self.lower = cuts.start, -math.inf
@@ -160,11 +160,11 @@ def _smoothed_price(
 class Diver:
     """Dives from the root's dual and its solution, on the symbols with most weight per cost."""
 
-    def __init__(self, best: Cheapest, root: CoverDual, x: Floats) -> None:
+    def __init__(self, best: Goal, root: CoverDual, x: Floats) -> None:
         self._best, self._root, self._random = best, root, np.random.default_rng(0)
         size, string = len(root.knapsack.costs), best.string or ()
         weights = root.cuts.cut(root.parameters)[1]
-        merits = np.where(root.knapsack.free, weights / best.positive_costs, -np.inf)
+        merits = np.where(root.knapsack.free, weights / best.spending.positive_costs, -np.inf)
         core = np.union1d(top(merits, max(_CORE * len(string), _LEAST_CORE)), string)
         fewer = root.cuts.restricted(core) if len(core) < size else None
         self._core: Indices = core if fewer else np.arange(size)
@@ -214,7 +214,7 @@ class Diver:
     def _complete(self, held: list[int], x: Floats) -> None:
         """Offer the string that greedy makes of the held symbols, guided by x."""
         best, core = self._best, self._core
-        string, costs = tuple(core[held].tolist()), best.positive_costs
+        string, costs = tuple(core[held].tolist()), best.spending.positive_costs
         favour = sums_by(core, x.clip(0, 1), len(costs)) + 0.02
         for guide, among in ((costs / favour, np.isin(np.arange(len(costs)), core)), (costs, None)):
             string = best.extend(picker_for(Cursor(best.problem, string), guide), among=among)

@@ -24,7 +24,6 @@ from stringbound.runner import run
 from stringbound_blocks.models import caching_model
 from stringbound_cluster import input_hashes, on_workers, option_values, same_fingerprint
 from stringbound_constraints import Budget
-from stringbound_questions.goal import StatedTarget
 from stringbound_questions.records import Sweep
 from stringbound_questions.target_words import Outcome, SweepTarget
 
@@ -70,7 +69,6 @@ def sweep(
         raise StringboundError(f"A sweep needs values to vary, for 1 to {_MOST_RUNS:,} runs.")
     if target is not None and list(varied) not in (["horizon"], ["budget"]):
         raise StringboundError("A target needs a sweep of the horizon alone or the budget alone.")
-    asked = None if target is None else StatedTarget.read(target)
     found = registry.find(os.fspath(problem)) if isinstance(problem, str | os.PathLike) else problem
     settings, own = _split_keywords(settings, unwrapped(found))
     if isinstance(settings.get("proof"), str | os.PathLike):
@@ -84,7 +82,7 @@ def sweep(
             stack.enter_context(same_fingerprint())
         later = _jobs(found, points, {**(options or {}), **own}, settings)
         first = next(stack.enter_context(contextlib.closing(later)))
-        question = SweepTarget(asked, first.hooks()) if asked else None
+        question = None if target is None else SweepTarget(target, first.hooks())
         jobs, executor = itertools.chain([first], later), settings.get("executor")
         if executor is None or first.hooks().gain_state() is None:
             runs = (job.attempt() for job in jobs)
@@ -92,7 +90,7 @@ def sweep(
             runs = on_workers(executor, map(_as_task, jobs))
         outcomes = _until_interrupted(runs, len(points))
     bounds = [one if isinstance(one, str) else one.name for one in listed(settings.get("bounds"))]
-    if question and not question.is_cost:  # The results speak in the terms of the target.
+    if question and not question.asked.is_cost:  # The results speak in the terms of the target.
         outcomes = [attrs.evolve(o, cost=None) if isinstance(o, Result) else o for o in outcomes]
     done = _gathered(points, outcomes, bounds)
     return question.answered(done, zip(points, outcomes, strict=False)) if question else done

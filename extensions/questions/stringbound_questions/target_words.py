@@ -14,7 +14,7 @@ from stringbound.stages import Run
 from stringbound.summary import Draft
 from stringbound_descriptions import SYMBOL_COSTS, cause_of, spending_of
 from stringbound_questions.cover import MinimumCostCover
-from stringbound_questions.goal import SLACK, StatedTarget, is_target_a_cost, whole_of
+from stringbound_questions.goal import SLACK, StatedTarget
 from stringbound_questions.records import Reach, Sweep, Target
 from stringbound_solvers import ask_objective_ceiling
 
@@ -22,11 +22,11 @@ Outcome: TypeAlias = Result | NoAnswerError
 
 
 def describe_target(cover: MinimumCostCover, run: Run, draft: Draft) -> None:
-    if (cost := draft.result.cost) and not cover.goal.is_cost:
+    if (cost := draft.result.cost) and not cover.asked.is_cost:
         # A result speaks in the terms of its target.
         note = f"The target of a sum is a saving, not a cost. The picks cost {number(cost.best)}."
         draft.update(cost=None, notes=(note, *draft.result.notes))
-    notes = list(hints(cover.asked, cover.whole, draft.result))
+    notes = list(hints(cover.asked, draft.result))
     if cover.best.string is None and cover.picks_tried:
         picks = count(cover.picks_tried, "pick")
         notes.append(f"The search gave up at {picks}. A higher -k lets it go on.")
@@ -87,11 +87,11 @@ def _missed(result: Result, target: Reach, name: str) -> str:
     )
 
 
-def hints(asked: StatedTarget, whole: float | None, result: Result) -> Iterator[str]:
+def hints(asked: StatedTarget, result: Result) -> Iterator[str]:
     """Yield the ways in which a plain number may be misread."""
-    if asked.is_share:
+    if asked.share is not None:
         return
-    target = number(asked.number, 8)
+    target, whole = number(asked.number, 8), asked.whole
     if whole is not None and 0 < asked.number <= 1 < whole:
         yield (
             f"The target of {target} is a value, out of {number(whole)}. "
@@ -106,11 +106,9 @@ def hints(asked: StatedTarget, whole: float | None, result: Result) -> Iterator[
 class SweepTarget:
     """A target that is read off the runs of a sweep, with no search of its own."""
 
-    def __init__(self, asked: StatedTarget, hooks: Hooks) -> None:
-        self._asked, self._whole = asked, whole_of(hooks)
-        self.is_cost = is_target_a_cost(hooks)
+    def __init__(self, given: float | str, hooks: Hooks) -> None:
+        self.asked = StatedTarget(given, hooks)
         self._ceiling = math.inf if (known := ask_objective_ceiling(hooks)) is None else known
-        asked.above(0.0, self._whole, hooks.name)  # A share of nothing is refused before any run.
         distinct = any(rule.forbids_repeats for rule in hooks.constraints())
         #: The number of symbols, unless they may repeat.
         self._symbols = len(hooks.ground_set()) if distinct else None
@@ -118,7 +116,7 @@ class SweepTarget:
     def answered(self, done: Sweep, outcomes: Iterable[tuple[dict[str, Any], Outcome]]) -> Sweep:
         """Add what the target takes. A run that falls short rules out all smaller ones too."""
         some, by_budget = done[0], done.vary == ("budget",)
-        value = self._asked.above(some.baseline, self._whole, some.problem)
+        value = self.asked.above(some.baseline)
         slack = SLACK * (abs(value) + (0 if some.cost else abs(some.baseline)))
         enough = (-value if some.cost else value) - slack
         # A run may refuse where nothing fits, although the target needs nothing.
@@ -143,14 +141,14 @@ class SweepTarget:
             value=value,
             fewest=min(counts, default=None),
             impossible_below=None if by_budget or most is None else int(most) + 1,
-            share=self._asked.number if self._asked.is_share else None,
+            share=self.asked.share,
             picks=None if first is None else first.best.string,
             cheapest=least if by_budget else None,
             impossible_within=most if by_budget else None,
             out_of_reach=any(upper < enough for upper in self._uppers_for_all(done)) or None,
             solver=solver,
         )
-        notes = (*hints(self._asked, self._whole, some), *done.notes)
+        notes = (*hints(self.asked, some), *done.notes)
         return attrs.evolve(done, target=target, notes=notes)
 
     def _uppers_for_all(self, done: Sweep) -> Iterator[float]:

@@ -61,7 +61,7 @@ class _Trial:
         for at, index in enumerate(string):
             if warm and at >= len(string) - 3:
                 with contextlib.suppress(StringboundError):
-                    cursor.gains(self._subject.strings.after(string[:at]))
+                    cursor.gains(self._subject.after(string[:at]))
             cursor.push(index)
         return cursor
 
@@ -70,7 +70,7 @@ class _Trial:
         if answer is None:
             return {}
         self.answered, places = True, np.arange(len(indices))
-        if len(indices) > _FEW and len(self._subject.strings.tail(string)) > self._depth:
+        if len(indices) > _FEW and len(self._subject.tail(string)) > self._depth:
             rng = random.Random(hash((self._subject.seed, string)))
             near = np.searchsorted(indices, [*self.suspects, *string[-2:]])
             some = [answer.argmax(), answer.argmin(), *near, *rng.sample(range(len(indices)), 6)]
@@ -144,12 +144,12 @@ class _Trial:
         twin = (cursor := self._at(string)).fork()
         twin.push(int(indices[twin.gains(indices).argmax()]))
         self._compare(cursor, indices, "Once its fork has gone on, ")
-        if len(later := self._subject.strings.after(tuple(twin.string))):
+        if len(later := self._subject.after(tuple(twin.string))):
             self._compare(twin, later, "In a fork, ")
 
     def _positions(self, string: String) -> range:
         """Return some places of a string that a swap may change."""
-        start = len(string) - len(self._subject.strings.tail(string))
+        start = len(string) - len(self._subject.tail(string))
         return range(start, len(string), 1 + (len(string) - start) // 6)
 
     def remove(self, string: String, indices: Indices) -> None:
@@ -164,7 +164,7 @@ class _Trial:
                 self._compare(cursor, indices, f"{lead} and pushed again, ", string)
 
     def swap_gains(self, string: String, indices: Indices) -> None:
-        subject, tail = self._subject, self._subject.strings.tail(string)
+        subject, tail = self._subject, self._subject.tail(string)
         if not tail or math.isnan(before := subject.value(string)):
             return
         if len(indices) > 4096:  # A run asks in blocks too.
@@ -182,7 +182,7 @@ class _Trial:
 
 def agrees(method: str, subject: Subject) -> Outcome:
     """Check one method of the gain state against the objective."""
-    swaps, size = method in ("remove", "swap_gains"), len(subject.strings.pool)
+    swaps, size = method in ("remove", "swap_gains"), len(subject.pool)
     needed = subject.length if swaps else max(subject.length - 1 - (method == "fork"), 0)
     # Only the bounds for set functions take a state past the horizon.
     beyond = method == "gains" and Property.SET_FUNCTION in subject.evidence.declared
@@ -199,10 +199,10 @@ def agrees(method: str, subject: Subject) -> Outcome:
 
     def probe(string: String) -> None:
         try:
-            compare(string, indices := subject.strings.after(string))
+            compare(string, indices := subject.after(string))
         except StringboundError:  # Like the objective, a state may refuse what is infeasible.
             if subject.feasible(string):
-                space, tail = subject.space, subject.strings.tail(string)
+                space, tail = subject.space, subject.tail(string)
                 may_enter = space.rules.allowed if swaps else space.mask(tail)
                 compare(string, indices[may_enter[indices]])
 

@@ -20,7 +20,7 @@ from stringbound import runner
 from stringbound.clock import report_progress
 from stringbound.errors import NoHorizonError, StringboundError
 from stringbound.evaluation import Objective
-from stringbound.feasibility import FeasibleSet, feasible_set, symbols_of
+from stringbound.feasibility import feasible_set, symbols_of
 from stringbound.hooks import Hooks
 from stringbound.kit.text import brief, count
 from stringbound.numerics import LAST_DIGITS, TIE, Indices, String
@@ -57,7 +57,8 @@ class Counterexample(Exception):
 class Subject:
     """A problem under test. Strings start with any fixed symbols, and values are unshifted.
 
-    A string that the objective refuses is worth NaN, and so fails no comparison.
+    A length does not count those symbols. A string that the objective refuses is worth NaN, and so
+    fails no comparison.
     """
 
     def __init__(
@@ -73,7 +74,12 @@ class Subject:
             self.space.symbols.notes.insert(0, note)
         self._rules, self.evidence = rules, Evidence(self.space)
         self.fixed, self.length = self.space.fixed, self.space.rules.length
-        self.strings = Strings(self.space)
+        usable, self.distinct = self.space.rules.allowed.copy(), self.space.rules.distinct
+        usable[list(self.fixed)] = True
+        #: The symbols of the strings to try, feasible or not.
+        self.pool: Indices = np.flatnonzero(usable)
+        #: A run's strings follow the fixed symbols, but a claim also covers those that do not.
+        self.heads = list(dict.fromkeys([self.fixed, ()]))
         self._objective = Objective(hooks)
         self._values: dict[String, float] = {}
         self.terms = functools.lru_cache(256)(self._terms)
@@ -113,14 +119,48 @@ class Subject:
         """Say whether a string meets all minimum quotas. Bounds need not hold for any other."""
         return not self.space.rules.shortfall(string[len(self.fixed) :])
 
+    def after(self, string: String) -> Indices:
+        """Return the symbols that a claim covers after this string."""
+        if not (self.distinct and string):
+            return self.pool
+        return np.delete(self.pool, np.searchsorted(self.pool, string))
+
+    def tail(self, string: String) -> String:
+        """Return what follows the fixed symbols, or all of a string that lacks them."""
+        return string[len(self.fixed) :] if string[: len(self.fixed)] == self.fixed else string
+
+    def draw(self, rng: random.Random, head: String, length: int, good: Sequence[int]) -> String:
+        """Return a random string that starts with `head`.
+
+        Symbols drawn evenly from a large ground set hardly interact, so some strings keep to
+        neighbours in its order, to its two ends, or to symbols that are known to be good.
+        """
+        size, string, used = len(self.pool), list(head), set(head)
+        if self.distinct and 2 * (len(head) + length) > size:
+            free = self.after(head).tolist()
+            return head + tuple(rng.sample(free, min(length, len(free))))
+        style, centre = rng.choice(_STYLES), rng.randrange(size)
+        while len(string) < len(head) + length:
+            index = int(self.pool[rng.randrange(size)])
+            if rng.random() < 0.75:
+                if style in ("neighbours", "ends"):
+                    near = (0 if style == "ends" else centre) + rng.randint(-length, length)
+                    index = int(self.pool[near % size])
+                elif style == "good" and good:
+                    index = rng.choice(good)
+            if not (self.distinct and index in used):
+                string.append(index)
+                used.add(index)
+        return tuple(string)
+
     def draw_feasible(self, rng: random.Random, head: String, good: String = ()) -> String:
         """Return a random feasible string with this feasible head, most often a full one."""
         room = self.length + len(self.fixed) - len(head)
         length = rng.choice([room, rng.randint(0, room)])
-        if self.feasible(string := self.strings.draw(rng, head, length, good)):
+        if self.feasible(string := self.draw(rng, head, length, good)):
             return string
         string = head
-        for index in self.strings.draw(rng, head, 2 * length + 8, good)[len(head) :]:
+        for index in self.draw(rng, head, 2 * length + 8, good)[len(head) :]:
             if len(string) < len(head) + length and self.feasible((*string, index)):
                 string = (*string, index)
         return string
@@ -158,14 +198,14 @@ class Subject:
     def short_strings(self, longest: int, needed: int, cost: int = 1) -> _Levels:
         """Return all strings of each length, while each can be tried at `cost` evaluations."""
         levels: _Levels = []
-        coming = iter(self.strings.heads)
+        coming = iter(self.heads)
         for length in range(longest + 1):
             most = self._affordable(_WITHIN if length <= needed else _BEYOND) // cost
             room = max(int(most) - sum(map(len, levels)), 0)
             if len(level := list(itertools.islice(coming, room + 1))) > room:
                 break
             levels.append(level)
-            coming = ((*s, index) for s in level for index in self.strings.after(s).tolist())
+            coming = ((*s, index) for s in level for index in self.after(s).tolist())
         return levels
 
     @functools.cached_property
@@ -227,52 +267,6 @@ class Subject:
         return Counterexample(Witness(text, spelt, numbers), strings)
 
 
-class Strings:
-    """The strings to try, feasible or not. A length does not count the fixed symbols."""
-
-    def __init__(self, space: FeasibleSet) -> None:
-        self.distinct, self.fixed = space.rules.distinct, space.fixed
-        usable = space.rules.allowed.copy()
-        usable[list(space.fixed)] = True
-        self.pool: Indices = np.flatnonzero(usable)
-        #: A run's strings follow the fixed symbols, but a claim also covers those that do not.
-        self.heads = list(dict.fromkeys([space.fixed, ()]))
-
-    def after(self, string: String) -> Indices:
-        """Return the symbols that a claim covers after this string."""
-        if not (self.distinct and string):
-            return self.pool
-        return np.delete(self.pool, np.searchsorted(self.pool, string))
-
-    def tail(self, string: String) -> String:
-        """Return what follows the fixed symbols, or all of a string that lacks them."""
-        return string[len(self.fixed) :] if string[: len(self.fixed)] == self.fixed else string
-
-    def draw(self, rng: random.Random, head: String, length: int, good: Sequence[int]) -> String:
-        """Return a random string that starts with `head`.
-
-        Symbols drawn evenly from a large ground set hardly interact, so some strings keep to
-        neighbours in its order, to its two ends, or to symbols that are known to be good.
-        """
-        size, string, used = len(self.pool), list(head), set(head)
-        if self.distinct and 2 * (len(head) + length) > size:
-            free = self.after(head).tolist()
-            return head + tuple(rng.sample(free, min(length, len(free))))
-        style, centre = rng.choice(_STYLES), rng.randrange(size)
-        while len(string) < len(head) + length:
-            index = int(self.pool[rng.randrange(size)])
-            if rng.random() < 0.75:
-                if style in ("neighbours", "ends"):
-                    near = (0 if style == "ends" else centre) + rng.randint(-length, length)
-                    index = int(self.pool[near % size])
-                elif style == "good" and good:
-                    index = rng.choice(good)
-            if not (self.distinct and index in used):
-                string.append(index)
-                used.add(index)
-        return tuple(string)
-
-
 def shorter(string: String) -> Iterator[String]:
     """Yield subsequences, shortest first: all of a short string's, and some of a long one's."""
     if len(string) <= 8:
@@ -293,9 +287,9 @@ def falsify(
     A probe takes `cost` evaluations. One that takes several gets a tenth of the samples.
     """
     needed = subject.length if needed is None else needed
-    size, unbounded = len(subject.strings.pool), longest > subject.length
-    furthest = max(longest, _LONG) if unbounded and subject.strings.distinct else longest
-    if subject.strings.distinct:
+    size, unbounded = len(subject.pool), longest > subject.length
+    furthest = max(longest, _LONG) if unbounded and subject.distinct else longest
+    if subject.distinct:
         longest, furthest = min(longest, size), min(furthest, size)
     depth = len(levels := subject.short_strings(longest, needed, cost)) - 1
 
@@ -307,8 +301,8 @@ def falsify(
             if turn % 2 and (string := next(known, None)) is not None:
                 yield string
             top = furthest if turn % 50 == 0 or depth == longest else longest
-            head = rng.choice(subject.strings.heads)
-            yield subject.strings.draw(rng, head, rng.randint(depth + 1, top), good)
+            head = rng.choice(subject.heads)
+            yield subject.draw(rng, head, rng.randint(depth + 1, top), good)
 
     samples = _SAMPLES if cost == 1 else _SAMPLES // 10
     samples = 0 if depth == furthest else samples // 10 if depth == longest else samples

@@ -1,6 +1,7 @@
 """One generator of named checks, and the function and the pytest decorator that it feeds."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
@@ -61,8 +62,6 @@ class _Suite:
         lists = {key: [one] if isinstance(one, str) else list(one) for key, one in lists.items()}
         self.name: str = origin(plugin)[0]
         self.subject: Subject | None = None
-        self._checks: dict[str, _Check] = {}
-        self._outcomes: dict[str, Outcome] = {}
         stage = "loading"
         try:
             hooks = Hooks(plugin, plugins := lists.pop("plugins", []))
@@ -70,26 +69,22 @@ class _Suite:
             Symbols(hooks)
             stage = "loading"
             subject = Subject(hooks, plugins, lists | {"horizon": horizon}, seed, seconds)
-            self.subject, self._checks = subject, dict(_checks(subject))
+            self.checks = {
+                name: functools.partial(test, subject) for name, test in _checks(subject)
+            }
+            self.subject = subject
         except PluginError as error:
-            self._outcomes[stage] = _failed(error)
-        self.names: list[str] = list(self._checks or self._outcomes)
-
-    def outcome(self, name: str) -> Outcome:
-        if name not in self._outcomes:
-            self._outcomes[name] = self._run(name)
-        return self._outcomes[name]
+            self.checks = {stage: functools.partial(_failed, error)}
+        self.outcome = functools.cache(self._run)
 
     def _run(self, name: str) -> Outcome:
-        assert self.subject is not None
-        for earlier in self.names[: self.names.index(name)]:
+        for earlier in itertools.takewhile(lambda other: other != name, self.checks):
             needs_gains = earlier == "gain_state.gains" and name.startswith("gain_state.")
-            basic = earlier in _FOUNDATIONS or needs_gains
-            if basic and self.outcome(earlier).witness:
+            if (earlier in _FOUNDATIONS or needs_gains) and self.outcome(earlier).witness:
                 return Outcome("skipped", f"{earlier} must pass first")
         try:
             with progress_label(f"Checking {name}: "), blaming(f"Checking {name}", Counterexample):
-                return self._checks[name](self.subject)
+                return self.checks[name]()
         except (Counterexample, StringboundError) as error:
             return _failed(error)
 
@@ -130,7 +125,7 @@ def check(
     with showing_progress(progress), caching_model(plugin := as_plugin(problem)):
         rules = {"constraints": constraints, "fixed": fixed, "forbidden": forbidden}
         suite = _Suite(plugin, horizon, seed, seconds, plugins=plugins, **rules)
-        checks = {name: suite.outcome(name) for name in suite.names}
+        checks = {name: suite.outcome(name) for name in suite.checks}
         subject, passed = suite.subject, not any(found.witness for found in checks.values())
         sound = subject and not any(checks[name].witness for name in _FOUNDATIONS)
         small = subject and subject.feasible_strings is not None
@@ -178,6 +173,6 @@ def parametrize_with_checks(
     cases = []
     for number, suite in enumerate(suites, 1):
         label = f"{suite.name}-{number}" if len(suites) > 1 else suite.name
-        for name in suite.names:
+        for name in suite.checks:
             cases.append(pytest.param(functools.partial(suite.test, name), id=f"{label}-{name}"))
     return pytest.mark.parametrize("check", cases)

@@ -26,44 +26,34 @@ _NARROWED, _NAMED = 60, 8
 _ROUNDS = 30
 
 
-class Backtracking:
-    """A depth-first search for an answer that starts with a string. It evaluates nothing."""
+def backtrack(
+    space: FeasibleSet, minimums: MinimumQuotas, start: String, dead_ends: float = _BRIEF
+) -> tuple[String | None, bool]:
+    """Return any answer found depth first after a string, and whether it is sure that none is."""
+    costs, seen = linear_rules(space).budget_shares(), set[String]()
 
-    def __init__(self, space: FeasibleSet, minimums: MinimumQuotas) -> None:
-        self._space, self._minimums = space, minimums
-        self._costs = linear_rules(space).budget_shares()
-        #: Whether the latest search was exhaustive.
-        self.tried_all = False
-
-    def after(self, start: String, dead_ends: float = _BRIEF) -> String | None:
-        """Return an answer that starts with this string, or None if none was found."""
-        space, string, seen = self._space, list(start), set[String]()
-        branches, self.tried_all = list[Iterator[int]](), False
-        while self._minimums.shortfall(string):
-            branches.append(self._branches(tuple(string), seen))
-            while (symbol := next(branches[-1], None)) is None:
-                branches.pop()
-                self.tried_all, dead_ends = not branches, dead_ends - 1
-                if not branches or dead_ends < 0:
-                    return None
-                string.pop()
-                space.clock.check()
-            string.append(symbol)
-        return tuple(string)
-
-    def _branches(self, string: String, seen: set[String]) -> Iterator[int]:
-        """Yield the next symbols to try: the most helpful first, and of those the cheapest."""
-        is_hereditary = self._space.is_hereditary
-        helps, feasible = self._minimums.help_from_each(string), self._space.mask(string)
+    def extensions(string: String) -> Iterator[String]:
+        """Yield the strings to try next: the most helpful first, and of those the cheapest."""
+        helps, feasible = minimums.help_from_each(string), space.mask(string)
         # A symbol that fills no place can only help by opening the way for one that does.
-        symbols = np.flatnonzero(feasible & (helps > 0) if is_hereditary else feasible)
-        costs = np.zeros(len(symbols)) if self._costs is None else self._costs[symbols]
-        for symbol in symbols[np.lexsort((costs, -helps[symbols]))].tolist():
-            if is_hereditary:  # Then one order of a set stands for all.
+        symbols = np.flatnonzero(feasible & (helps > 0) if space.is_hereditary else feasible)
+        shares = np.zeros(len(symbols)) if costs is None else costs[symbols]
+        for symbol in symbols[np.lexsort((shares, -helps[symbols]))].tolist():
+            if space.is_hereditary:  # Then one order of a set stands for all.
                 if (chosen := tuple(sorted((*string, symbol)))) in seen:
                     continue
                 seen.add(chosen)
-            yield symbol
+            yield (*string, symbol)
+
+    string, branches = start, list[Iterator[String]]()
+    while minimums.shortfall(string):
+        branches.append(extensions(string))
+        while not (string := next(branches[-1], ())):
+            branches.pop()
+            if not branches or (dead_ends := dead_ends - 1) < 0:
+                return None, not branches
+            space.clock.check()
+    return string, False
 
 
 def first_answer(space: FeasibleSet, effort: Effort) -> String:
@@ -72,20 +62,21 @@ def first_answer(space: FeasibleSet, effort: Effort) -> String:
         return ()
     if clash := clash_by_counting(space, minimums):
         raise NoAnswerError(f"{clash}. So it is proven that no answer meets the rules.", True)
-    search = Backtracking(space, minimums)
     program = FeasibilityProgram(space, minimums, math.inf if effort.exhaustive else 500)
+    tried_all = False
     try:
-        found = search.after(())
+        found, tried_all = backtrack(space, minimums, ())
         if found is None:
             found = program.answer()
-        if found is None and not (program.infeasible_by or search.tried_all):
-            found = search.after((), math.inf if effort.exhaustive else _DEAD_ENDS)
+        if found is None and not (program.infeasible_by or tried_all):
+            dead_ends = math.inf if effort.exhaustive else _DEAD_ENDS
+            found, tried_all = backtrack(space, minimums, (), dead_ends)
         if found is not None:
             return found
         names = program.clash() if program.infeasible_by else program.names()
     except OutOfTime:
         names = program.names()
-    if (solver := program.infeasible_by) or search.tried_all:
+    if (solver := program.infeasible_by) or tried_all:
         proof = f"It is proven that no answer meets all of these: {names}."
         if pruning_needs(space) and not solver:
             proof += " That assumes that is_feasible allows every prefix of a string it allows."
@@ -109,9 +100,10 @@ class LookAhead:
         self._picker, self._problem, self._minimums = picker, problem, minimums
         is_alone = len(problem.propagators) == 1 and not linear_rules(problem).has_budget
         # In a matroid, the propagator alone already keeps greedy from every dead end.
-        is_safe = minimums.keeps_matroid and is_alone
-        self._search = None if is_safe else Backtracking(problem, minimums)
-        whole = self._search.after(string) if self._search and string else problem.first_answer
+        self._is_safe = minimums.keeps_matroid and is_alone
+        whole: String | None = problem.first_answer
+        if string and not self._is_safe:
+            whole = backtrack(problem, minimums, string)[0]
         self._rest: String = () if whole is None else whole[len(string) :]
 
     def choose(self, feasible: Mask, least: float) -> tuple[Pick | None, bool]:
@@ -141,14 +133,14 @@ class LookAhead:
         return self._picker.pick(helpful) if helpful.any() else None
 
     def _leads_on(self, symbol: int) -> bool:
-        if self._search is None:
+        if self._is_safe:
             return True
         string = (*self._picker.string, symbol)
         for rest in self._shortcuts(symbol):
             if not self._problem.why_no_answer(string + rest):
                 self._rest = rest
                 return True
-        if (whole := self._search.after(string)) is not None:
+        if (whole := backtrack(self._problem, self._minimums, string)[0]) is not None:
             self._rest = whole[len(string) :]
         return whole is not None
 

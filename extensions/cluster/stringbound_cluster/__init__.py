@@ -6,7 +6,7 @@ from stringbound.forwarding import forward
 
 if TYPE_CHECKING:
     from stringbound_cluster.cache import cache_files as cache_files
-    from stringbound_cluster.evaluation import TermEvaluator as TermEvaluator
+    from stringbound_cluster.evaluation import terms_of as terms_of
     from stringbound_cluster.evaluation import value_inside as value_inside
     from stringbound_cluster.executors import on_workers as on_workers
     from stringbound_cluster.fingerprint import same_fingerprint as same_fingerprint

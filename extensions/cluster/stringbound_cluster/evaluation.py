@@ -14,7 +14,7 @@ import numpy as np
 from stringbound.clock import Clock
 from stringbound.evaluation import Evaluator, Objective
 from stringbound.feasibility import FeasibleSet
-from stringbound.numerics import Floats, Indices, String
+from stringbound.numerics import Floats, String
 from stringbound.problem import Problem
 from stringbound.registry import Wrapper
 from stringbound_cluster.threads import blas_held_at, thread_limit
@@ -75,33 +75,24 @@ class EquippedEvaluator(Evaluator):
             return self.answers(strings, functools.partial(self.calls, self.objective, clock=clock))
 
 
-class TermEvaluator:
-    """Calls of `objective_terms` for the terms themselves, through a run's workers and its cache.
+def terms_of(
+    problem: Problem, function: Any, strings: list[String], before: Floats | None = None
+) -> Floats:
+    """Return each string's terms, or what they gain on those `before`, by any workers and cache.
 
-    Its `function` gives rows of terms as an `Objective` gives values, and can check a row.
+    The `function` gives rows of terms as an `Objective` gives values, and can check a row.
     """
+    if not isinstance(evaluator := problem.evaluator, EquippedEvaluator):
+        evaluator = EquippedEvaluator(problem, None, None)
+    suffix, origin = ("-terms", 0.0) if before is None else ("-gains", before)
 
-    def __init__(self, problem: Problem, function: Any) -> None:
-        self._problem, self._function = problem, function
-        if not isinstance(evaluator := problem.evaluator, EquippedEvaluator):
-            evaluator = EquippedEvaluator(problem, None, None)
-        self._evaluator = evaluator
+    def compute(wholes: list[String]) -> Iterator[tuple[String, Floats]]:
+        for whole, terms in evaluator.calls(function, wholes, problem.clock):
+            yield whole, function.checked(terms, problem.symbols.at(whole)) - origin
 
-    def terms(self, string: String) -> Floats:
-        return self._rows("-terms", [string], 0.0).ravel()
-
-    def gains(self, string: String, terms: Floats, indices: Indices) -> Floats:
-        """Return what each of these symbols adds to a string's terms."""
-        longer = [(*string, index) for index in indices.tolist()]
-        return self._rows("-gains", longer, terms).reshape(len(longer), len(terms))
-
-    def _rows(self, suffix: str, strings: list[String], origin: Floats | float) -> Floats:
-        def compute(wholes: list[String]) -> Iterator[tuple[String, Floats]]:
-            for whole, terms in self._evaluator.calls(self._function, wholes, self._problem.clock):
-                yield whole, self._function.checked(terms, self._problem.symbols.at(whole)) - origin
-
-        self._problem.evaluator.count += len(strings)  # First, since the hook may refuse one.
-        return self._evaluator.answers(strings, compute, suffix)
+    problem.evaluator.count += len(strings)  # First, since the hook may refuse one.
+    rows = evaluator.answers(strings, compute, suffix)
+    return rows if before is None else rows.reshape(len(strings), len(before))
 
 
 @contextlib.contextmanager

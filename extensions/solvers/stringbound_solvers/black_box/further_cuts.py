@@ -20,9 +20,7 @@ from stringbound.ledger import Entry
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound.problem import Problem
 from stringbound.stages import Incumbent
-from stringbound_cluster import TermEvaluator
 from stringbound_constraints import RelaxedSolution, best_sum, exp_within, linear_rules, sums_by
-from stringbound_solvers.black_box.terms import Terms
 from stringbound_solvers.bounds.set_subproblem import best_mix
 from stringbound_solvers.gains import Cursor
 from stringbound_solvers.relaxation import Cut
@@ -132,7 +130,7 @@ def term_mix(search: Search) -> None:
     references = [(), string, string[::2], string[1::2]]
     if mix.calls_left < len(picks) + 2 * (size + 2):
         return
-    table = TermTable(problem, TermEvaluator(problem, problem.hooks.stash[Terms]), picks)
+    table = TermTable(problem, picks)
     for turn in range(_TERM_ROUNDS):
         known = len(table.references)
         for reference in references:

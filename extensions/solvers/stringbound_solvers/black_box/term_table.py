@@ -1,5 +1,6 @@
 """Each term's cut at each reference set, in a sparse table. Filling it tests the declarations."""
 
+import functools
 from collections import Counter
 from typing import Any
 
@@ -10,7 +11,8 @@ from stringbound.hookspecs import Property
 from stringbound.kit.text import brief
 from stringbound.numerics import LAST_DIGITS, Floats, Indices, String
 from stringbound.problem import Problem
-from stringbound_cluster import TermEvaluator
+from stringbound_cluster import terms_of
+from stringbound_solvers.black_box.terms import Terms
 
 #: The most gains that the table keeps, and the most terms that are asked for at a time.
 _ENTRIES, _BATCH = 10_000_000, 2_000_000
@@ -19,9 +21,10 @@ _ENTRIES, _BATCH = 10_000_000, 2_000_000
 class TermTable:
     """Where it would grow too large, similar terms are merged, which only loosens the cuts."""
 
-    def __init__(self, problem: Problem, evaluate: TermEvaluator, picks: String) -> None:
-        self._problem, self._evaluate = problem, evaluate
-        self._baseline = evaluate.terms(())
+    def __init__(self, problem: Problem, picks: String) -> None:
+        self._problem = problem
+        self._terms = functools.partial(terms_of, problem, problem.hooks.stash[Terms])
+        self._baseline = self._terms([()])[0]
         self.size = len(self._baseline)
         self.references: list[String] = []
         #: For each reference set, its terms above the baseline's, and their gains by symbol.
@@ -29,23 +32,24 @@ class TermTable:
         self._gains: list[Any] = []
         #: The largest size that each term has had.
         self._sizes = abs(self._baseline)
-        alone = evaluate.gains((), self._baseline, np.array(picks, np.intp))
+        alone = self._terms([(pick,) for pick in picks], self._baseline)
         #: Each term's column. Terms to which the same picks are worth most are neighbours.
         self._columns = np.lexsort([self._sizes, *alone.argsort(axis=0)[-3:]]).argsort()
 
     def add(self, reference: String) -> None:
         """Evaluate every symbol after a set. The empty set must come first."""
         problem, shown = self._problem, self._problem.show(reference)
-        here = self._evaluate.terms(reference) if reference else self._baseline
+        here = self._terms([reference])[0] if reference else self._baseline
         self._sizes = np.maximum(self._sizes, abs(here))
         if len(reference) > 1:
-            change = abs(self._evaluate.terms(reference[::-1]) - here)
-            self._test(Property.SET_FUNCTION, change[None], "changes", f"{shown} in reverse")
+            change = abs(self._terms([reference[::-1]]) - here)
+            self._test(Property.SET_FUNCTION, change, "changes", f"{shown} in reverse")
         wanted, pieces = problem.rules.allowed.copy(), list[Any]()
         wanted[list(reference) if problem.rules.distinct else []] = False
         for first in range(0, len(wanted), step := max(_BATCH // len(here), 1)):
             gains = np.zeros((len(part := wanted[first : first + step]), len(here)))
-            gains[part] = self._evaluate.gains(reference, here, first + part.nonzero()[0])
+            longer = [(*reference, first + index) for index in part.nonzero()[0].tolist()]
+            gains[part] = self._terms(longer, here)
             self._sizes = np.maximum(self._sizes, abs(here + gains.max(axis=0)))
             self._test(Property.MONOTONE, -gains, "falls", f"after {shown}", first)
             pieces.append(_merged(sparse.csr_array(gains.clip(0)), self._columns))

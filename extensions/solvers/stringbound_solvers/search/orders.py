@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from stringbound.numerics import Floats, String
-from stringbound.problem import Problem
 from stringbound.stages import Incumbent
 from stringbound_solvers.gains import Cursor, Gains
 from stringbound_solvers.pickers import complete
-from stringbound_solvers.search.local import LocalSearch, best_above
+from stringbound_solvers.search.local import LocalSearch, best_above, first_fit
 from stringbound_solvers.state import Search, WorkLimit
 
 #: For each kind of rated move: how many of the best to look at, and how many to evaluate.
@@ -155,10 +154,4 @@ class Reinsertions(LocalSearch[int]):
             yield from itertools.islice(itertools.filterfalse(problem.why_no_answer, kind), _TRIES)
         if rules.has_rows:  # A new symbol may be worth what it pushes out at the end.
             for longer in itertools.islice(insertions(changes), _TRIES):
-                yield _feasible_prefix(problem, longer)
-
-
-def _feasible_prefix(problem: Problem, string: String) -> String:
-    while string and problem.why_infeasible(string):
-        string = string[:-1]
-    return string
+                yield first_fit(problem, longer)

@@ -14,10 +14,10 @@ import attrs
 import numpy as np
 
 from stringbound.errors import OutOfTime
-from stringbound.numerics import Floats, Indices, Mask
+from stringbound.numerics import Floats, Mask
 from stringbound.problem import Problem
 from stringbound.stages import Incumbent
-from stringbound_constraints import RelaxedSolution, best_sum, linear_rules, top
+from stringbound_constraints import RelaxedSolution, best_sum, linear_rules
 from stringbound_solvers.bounds.descent import (
     Iterate,
     mean_solution,
@@ -188,13 +188,6 @@ class LagrangianDual:
         """Return the candidates by a set function's rough cut, which proves nothing."""
         constant, weights = self._rough_cut
         return self._bounds_with_each(constant, weights.ravel()) > self._best.to_beat
-
-    def best_candidates(self, many: int) -> Indices:
-        """Return the candidates with the most weight, for their cost if there is a budget."""
-        assert self.cut is not None
-        kept = self.candidates()[0].nonzero()[0]
-        shares, weights = self._rules.budget_shares(), self.cut[1][kept]
-        return kept[top(weights if shares is None else weights / shares[kept], many)]
 
     def _bounds_with_each(self, constant: float, weights: Floats) -> Floats:
         """Return, for each symbol, an upper bound on the strings that hold it."""

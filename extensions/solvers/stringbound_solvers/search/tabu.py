@@ -31,12 +31,12 @@ def escape(search: Search, share: float = 0.15, seed: int = 0) -> None:
     if surrogate := surrogate_search(search):
         surrogate.intensify(search.run.upper_bound(), share)
         return
-    if search.dual:
-        candidates = search.dual.best_candidates(search.effort.tabu_symbols)
-    else:
-        allowed = search.problem.rules.allowed.nonzero()[0]
-        alone = search.trace.singleton_values[allowed]
-        candidates = allowed[top(alone, search.effort.tabu_symbols)]
+    candidates = search.candidates()[0].nonzero()[0]
+    merits = search.trace.singleton_values[candidates]
+    if (dual := search.dual) and dual.cut:  # Its weights tell more, and go by cost under a budget.
+        shares = linear_rules(search.problem).budget_shares()
+        merits = dual.cut[1][candidates] / (1.0 if shares is None else shares[candidates])
+    candidates = candidates[top(merits, search.effort.tabu_symbols)]
     _TabuSearch(search, candidates, share * search.effort.tabu_work, seed).run()
 
 

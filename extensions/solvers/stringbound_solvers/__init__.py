@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from stringbound_solvers.gains import increments_of as increments_of
     from stringbound_solvers.gains import number_if_present as number_if_present
     from stringbound_solvers.gains import work_of_gains as work_of_gains
+    from stringbound_solvers.greedy import OnlineTrace as OnlineTrace
+    from stringbound_solvers.greedy import extended_by_samples as extended_by_samples
+    from stringbound_solvers.greedy import picker_for as picker_for
     from stringbound_solvers.highs import Answer as Answer
     from stringbound_solvers.highs import Outcome as Outcome
     from stringbound_solvers.highs import Program as Program
@@ -30,12 +33,10 @@ if TYPE_CHECKING:
     from stringbound_solvers.hooks import ask_objective_ceiling as ask_objective_ceiling
     from stringbound_solvers.hooks import ask_position_caps as ask_position_caps
     from stringbound_solvers.hooks import ask_relaxation as ask_relaxation
-    from stringbound_solvers.pickers import picker_for as picker_for
     from stringbound_solvers.relaxation import CheckedRelaxation as CheckedRelaxation
     from stringbound_solvers.relaxation import Derived as Derived
     from stringbound_solvers.relaxation import Relaxation as Relaxation
     from stringbound_solvers.relaxation import dualise_rows as dualise_rows
-    from stringbound_solvers.search.greedy import extended_by_samples as extended_by_samples
     from stringbound_solvers.search.lagrangian import cuts_for as cuts_for
     from stringbound_solvers.search.orders import OrderGains as OrderGains
     from stringbound_solvers.search.sets import improve_set as improve_set
@@ -49,6 +50,5 @@ if TYPE_CHECKING:
     from stringbound_solvers.task import Solution as Solution
     from stringbound_solvers.task import Task as Task
     from stringbound_solvers.task import solves as solves
-    from stringbound_solvers.trace import OnlineTrace as OnlineTrace
 else:
     __getattr__, __dir__ = forward(__name__)

@@ -1,10 +1,12 @@
-"""The stages that tidy the incumbent for the result, and never make it worth less."""
+"""The cheap stages, which run at every effort: they complete the incumbent, and tidy it."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from stringbound.clock import Clock
 from stringbound.extensions import OURS
+from stringbound.greedy import greedy
 from stringbound.hookspecs import Property
 from stringbound.ledger import Entry
 from stringbound.numerics import Floats, String
@@ -12,7 +14,13 @@ from stringbound.problem import Problem
 from stringbound.stages import Incumbent
 from stringbound_constraints import linear_rules
 from stringbound_solvers.gains import Cursor, has_set_state, increments_of
-from stringbound_solvers.pickers import complete, next_masks, picker_for
+from stringbound_solvers.greedy import (
+    OnlineTrace,
+    complete,
+    extended_by_samples,
+    next_masks,
+    picker_for,
+)
 from stringbound_solvers.state import Search
 
 
@@ -23,6 +31,23 @@ def take_if_no_worse(best: Incumbent, string: String, method: str) -> None:
         return
     if problem.value(string) >= best.value and problem.cost(string) <= problem.cost(best.string):
         best.replace(string, best.method)
+
+
+def has_fast_oracle(search: Search) -> bool:
+    is_late = search.run.stopped == "time limit"
+    return search.problem.vectorised or (is_late and search.problem.evaluator.seconds_each() < 0.2)
+
+
+def sample(search: Search) -> None:
+    """Complete the incumbent in the little time that is left once a stop has cut greedy short."""
+    problem, pace = search.problem, search.problem.evaluator.seconds_each()
+    if problem.vectorised:  # A first step that was cut short overstates how slow a state is.
+        pace = min(pace, 1e-3)
+    string = extended_by_samples(problem, search.best.string, problem.rules.length, pace)
+    if not problem.vectorised:  # Its value is asked for under the clock, as that may take long.
+        problem.evaluator.values([string])
+    with Clock().watching():
+        take_if_no_worse(search.best, string, "sampling")
 
 
 def offer_today(search: Search) -> None:
@@ -44,6 +69,25 @@ def undo_idle_moves(search: Search) -> None:
             if closed not in best.string:
                 rest = (index for index in best.string if index != new)
                 take_if_no_worse(best, (*rest, closed), best.method)
+
+
+def can_run_again(search: Search) -> bool:
+    most = search.problem.symbols.size * search.problem.rules.length
+    return not search.is_capped or search.evaluations_left() >= most
+
+
+def by_gain_per_cost(search: Search) -> None:
+    """Run cost-benefit greedy (Khuller, Moss and Naor, 1999). Its prefixes give further cuts."""
+    problem, first, method = search.problem, search.trace, "greedy by gain per cost"
+    second = OnlineTrace(problem, keep_cuts=bool(first.cuts))
+    picker = picker_for(Cursor(problem), linear_rules(problem).budget_shares())
+    try:
+        greedy(picker, second)
+    finally:
+        first.online, first.cuts = min(first.online, second.online), first.cuts + second.cuts
+        search.ledger.reopen("online")
+        search.best.offer(second.string, method)
+    search.best.offer(with_budget_respent(problem, second.string), method)
 
 
 def trim(search: Search) -> None:

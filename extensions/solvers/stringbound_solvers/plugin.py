@@ -72,7 +72,7 @@ def bound_policy(run: Run) -> Policy:
 
 @hookimpl
 def make_trace(problem: Problem, catalogue: Catalogue) -> GreedyTrace:
-    from stringbound_solvers.trace import OnlineTrace
+    from stringbound_solvers.greedy import OnlineTrace
 
     is_due = catalogue.wants if problem.effort.searches else catalogue.asks
     return OnlineTrace(problem, keep_cuts=any(map(is_due, ("prefix_mix", "cut_mix", "term_mix"))))
@@ -81,7 +81,7 @@ def make_trace(problem: Problem, catalogue: Catalogue) -> GreedyTrace:
 @hookimpl
 def make_picker(problem: Problem, catalogue: Catalogue) -> Picker:
     from stringbound_solvers.gains import Cursor
-    from stringbound_solvers.pickers import EagerPicker, picker_for
+    from stringbound_solvers.greedy import EagerPicker, picker_for
 
     cursor = Cursor(problem)
     return EagerPicker(cursor) if catalogue.asks("stepwise") else picker_for(cursor)

@@ -12,7 +12,6 @@ from stringbound_solvers.gains import has_set_state
 from stringbound_solvers.search import (
     beam,
     dual_tree,
-    greedy,
     lagrangian,
     orders,
     prefix_tree,
@@ -84,12 +83,12 @@ UNCAPPED = When(lambda s: not s.is_capped, "the evaluations are capped")
 SEARCH_BUDGET = When(
     lambda s: s.problem.vectorised or s.is_capped, "plain hooks get it only with --evaluations"
 )
-GREEDY_AGAIN = When(greedy.can_run_again, "it could take more than the evaluations allowed")
+GREEDY_AGAIN = When(finishing.can_run_again, "it could take more than the evaluations allowed")
 EVALUATIONS_LEFT = When(
     lambda s: not s.is_capped or s.evaluations_left() >= len(s.best.string) ** 2,
     "the evaluations are spent",
 )
-FAST_ORACLE = When(greedy.has_fast_oracle, "an evaluation may take too long")
+FAST_ORACLE = When(finishing.has_fast_oracle, "an evaluation may take too long")
 TIME_LEFT = When(lambda s: s.problem.vectorised or not s.run.stopped, "the run was stopped")
 
 # How far the run has come
@@ -138,9 +137,9 @@ _EXACT: dict[str, Any] = {"bounds": ["exact"]}
 _LAST: dict[str, Any] = {"costly": False, "grace": 0.2}
 
 STAGES = (
-    _stage(10, "sample", greedy.sample, CUT_SHORT, GAP, FAST_ORACLE, **_ALWAYS, grace=0.8),
+    _stage(10, "sample", finishing.sample, CUT_SHORT, GAP, FAST_ORACLE, **_ALWAYS, grace=0.8),
     _stage(11, "today", finishing.offer_today, CLOSABLE, **_ALWAYS, grace=0.5),
-    _stage(12, "gain per cost", greedy.by_gain_per_cost, BUDGET, GAP, GREEDY_AGAIN, **_ALWAYS),
+    _stage(12, "gain per cost", finishing.by_gain_per_cost, BUDGET, GAP, GREEDY_AGAIN, **_ALWAYS),
     # A solver goes first, unless a relaxation can rule out symbols for it.
     _stage(20, "solver first", solver.solve, SOLVER, NO_RELAXATION, **_EXACT),
     _stage(25, "swaps", swaps),

@@ -16,8 +16,8 @@ from stringbound.stages import Run
 from stringbound_solvers.bounds.dual import LagrangianDual
 from stringbound_solvers.effort import effort_of
 from stringbound_solvers.gains import Cursor, work_of_gains
+from stringbound_solvers.greedy import OnlineTrace
 from stringbound_solvers.hooks import ask_default_evaluations
-from stringbound_solvers.trace import OnlineTrace
 
 
 class Search:

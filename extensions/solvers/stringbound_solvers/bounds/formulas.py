@@ -19,8 +19,8 @@ from stringbound_solvers.bounds.order_subproblem import best_assignment
 from stringbound_solvers.bounds.set_subproblem import best_mix
 from stringbound_solvers.effort import SearchEffort, has_few_cells
 from stringbound_solvers.gains import Cursor
+from stringbound_solvers.greedy import OnlineTrace
 from stringbound_solvers.hooks import ask_objective_ceiling, ask_position_caps
-from stringbound_solvers.trace import OnlineTrace
 
 _UNKNOWN = Limit(reason="some symbol's value is unknown, as it is not feasible alone")
 

@@ -19,9 +19,9 @@ from stringbound_constraints import RelaxedSolution, linear_rules, sums_by
 from stringbound_solvers.bounds.dual import LagrangianDual
 from stringbound_solvers.effort import has_few_cells
 from stringbound_solvers.gains import Cursor, has_set_state
+from stringbound_solvers.greedy import complete, next_masks
 from stringbound_solvers.highs import sharing_a_thread
 from stringbound_solvers.hooks import ask_relaxation
-from stringbound_solvers.pickers import complete, next_masks
 from stringbound_solvers.relaxation import CheckedRelaxation
 from stringbound_solvers.search.local import first_fit
 from stringbound_solvers.search.orders import OrderGains, Reinsertions

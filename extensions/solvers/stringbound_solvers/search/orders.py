@@ -12,7 +12,7 @@ import numpy as np
 from stringbound.numerics import Floats, String
 from stringbound.stages import Incumbent
 from stringbound_solvers.gains import Cursor, Gains
-from stringbound_solvers.pickers import complete
+from stringbound_solvers.greedy import complete
 from stringbound_solvers.search.local import LocalSearch, best_above, first_fit
 from stringbound_solvers.state import Search, WorkLimit
 

@@ -13,7 +13,7 @@ from stringbound.stages import Incumbent
 from stringbound_constraints import allowed_swaps, linear_rules, set_propagators, top
 from stringbound_solvers.effort import effort_of
 from stringbound_solvers.gains import Cursor, Softening, has_set_state
-from stringbound_solvers.pickers import complete
+from stringbound_solvers.greedy import complete
 from stringbound_solvers.search.local import LocalSearch, Part, best_above
 from stringbound_solvers.state import Search
 

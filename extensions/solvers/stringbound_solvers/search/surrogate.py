@@ -10,7 +10,7 @@ from stringbound.numerics import Floats, Indices, String
 from stringbound.stages import Incumbent
 from stringbound_constraints import allowed_swaps, set_propagators
 from stringbound_solvers.gains import Cursor, Gains, has_set_state
-from stringbound_solvers.pickers import complete
+from stringbound_solvers.greedy import complete
 from stringbound_solvers.search.local import LocalSearch
 from stringbound_solvers.state import Search
 

@@ -1,23 +1,31 @@
-"""Quicker and finer ways to make greedy's picks than the core's.
+"""Greedy past the core's: quicker and finer pickers, picks from samples, and a trace with cuts.
 
 Lazy greedy is that of Minoux (1978): where gains only fall, a symbol whose old gain cannot win
 needs no new one. A symbol's *merit* is its gain, or its gain per cost if there are costs.
 """
 
+import contextlib
+import itertools
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from stringbound.greedy import Pick, Picker, greedy
-from stringbound.hookspecs import Property
+from stringbound.errors import OutOfTime
+from stringbound.greedy import GreedyTrace, Pick, Picker, greedy
+from stringbound.hookspecs import SUBMODULAR_SET, Property
 from stringbound.numerics import TIE, Floats, Indices, Mask, String
 from stringbound.problem import Problem
-from stringbound_constraints import linear_rules, top
+from stringbound_constraints import best_sum, linear_rules, top
 from stringbound_solvers.effort import effort_of
-from stringbound_solvers.gains import Cursor
+from stringbound_solvers.gains import Cursor, scaled_to
 
 #: The first and later batches on plain hooks. They ignore the workers, so that results repeat.
 _PLAIN_BATCHES = (4, 32)
+#: The largest sample on plain hooks, for as long as their speed is only a guess.
+_FIRST_SAMPLE = 8
+#: How many numbers the cuts that are kept for mixing may hold in all.
+_CUT_MEMORY = 4_000_000
 
 
 class EagerPicker(Picker):
@@ -192,3 +200,139 @@ def next_masks(problem: Problem, string: list[int]) -> Iterator[Mask]:
     while feasible.any():
         yield feasible
         feasible = problem.next_mask(string, feasible)
+
+
+def extended_by_samples(problem: Problem, start: String, length: int, pace: float) -> String:
+    """Extend a string by the best of each sample for half of the time left, and then at random.
+
+    This is the stochastic greedy of Mirzasoleiman et al. (2015). Unlike the core's loop, it goes on
+    past the time limit to a whole answer. `pace` is a guess at the seconds for one gain.
+    """
+    clock, string, random = problem.clock, list(start), np.random.default_rng(0)
+    reserve = max(clock.seconds_left() / 2, 0.0)
+    most = problem.symbols.size if problem.vectorised else _FIRST_SAMPLE
+    with contextlib.suppress(OutOfTime):
+        clock.check()
+        cursor = Cursor(problem)
+        for feasible in next_masks(problem, string):
+            if len(string) >= length or (before := clock.seconds_left()) <= reserve:
+                break
+            many = int(min((before - reserve) / (length - len(string)) / max(pace, 1e-9), most))
+            if cursor.state and not cursor.batch:
+                many = most  # All gains cost as much as one.
+            indices = feasible.nonzero()[0]
+            drawn = np.sort(random.choice(indices, np.clip(many, 1, len(indices)), replace=False))
+            if len(drawn) == 1:  # There is no time for a gain, nor for the pushes before it.
+                string.append(int(drawn[0]))
+                continue
+            for symbol in string[len(cursor.string) :]:
+                clock.check()
+                cursor.push(symbol)
+            if (gains := cursor.gains(drawn)).max() < -problem.roundoff.value_error:
+                return tuple(string)
+            pace, most = (before - clock.seconds_left()) / len(drawn), problem.symbols.size
+            string.append(int(drawn[gains.argmax()]))
+    for feasible in itertools.islice(next_masks(problem, string), max(length - len(string), 0)):
+        string.append(int(random.choice(feasible.nonzero()[0])))
+    return tuple(string)
+
+
+class OnlineTrace(GreedyTrace):
+    """A trace that also records the online bound of Nemhauser, Wolsey and Fisher (1978).
+
+    After any prefix, the optimum is at most its value plus the best sum of the gains there. Each
+    such linear bound is a *cut*. If greedy was lazy, its curvatures are computed afterwards.
+    """
+
+    def __init__(self, problem: Problem, *, keep_cuts: bool = False) -> None:
+        super().__init__(problem)
+        #: The lowest bound from a prefix's value and gains, and some of those pairs.
+        self.online = math.inf
+        self.cuts: list[tuple[float, Floats]] = []
+        self._keep_cuts, self._alpha = keep_cuts, math.nan
+        most = max(min(_CUT_MEMORY // problem.symbols.size, 64), 2)
+        self._keep_every, self._cut_every = math.ceil(problem.rules.length / most), 1
+
+    def begin(self, picker: Picker, feasible: Mask) -> None:
+        if picker.lazy and self.problem.vectorised:
+            self._cut_every = math.ceil(self.problem.rules.length / 8)
+        super().begin(picker, feasible)
+
+    def add_step(self, picker: Picker, feasible: Mask, pick: Pick, is_taken: bool) -> None:
+        problem, step = self.problem, len(self.steps)
+        super().add_step(picker, feasible, pick, is_taken)
+        # Gains of symbols that are no longer feasible tighten the online bound.
+        has_dropped_some = problem.rules.has_rows and not problem.propagators
+        if pick.rivals is not None and has_dropped_some and problem.has(*SUBMODULAR_SET):
+            picker.try_overestimate(np.flatnonzero(self._unused(picker) & ~feasible))
+        if step % self._cut_every == 0:
+            self._cut(picker, keep=step % self._keep_every == 0)
+        elif picker.value + problem.rules.length * pick.largest < self.online:
+            self._cut(picker, keep=False)  # The largest gain shows that this prefix does better.
+
+    def end(self, picker: Picker) -> None:
+        super().end(picker)
+        if self.problem.has(*SUBMODULAR_SET):
+            self._refresh_last(picker)
+            self._cut(picker, keep=True)
+
+    def settle_value(self) -> None:
+        super().settle_value()
+        if self.problem.vectorised and self.problem.understated:
+            self.increments = scaled_to(self.increments, self.value)
+
+    def alpha_evaluations(self) -> int:
+        was_lazy = any(step.curvature is None for step in self.steps)
+        return self.problem.symbols.size if was_lazy and math.isnan(self._alpha) else 0
+
+    def alpha(self) -> float:
+        if self.alpha_evaluations():
+            self._alpha = max([1.0, *self._last_curvatures()])
+        return super().alpha() if math.isnan(self._alpha) else self._alpha
+
+    def _last_curvatures(self) -> Iterator[float]:
+        """Yield the curvature at each symbol's last feasible step, where its gain is least."""
+        cursor, none = Cursor(self.problem), np.zeros(self.problem.symbols.size, bool)
+        masks = (self.problem.mask(self.string[:step]) for step in range(1, len(self.steps)))
+        pairs = itertools.pairwise(itertools.chain(masks, [none]))
+        for step, (mask, following) in enumerate(pairs):
+            cursor.push(self.string[step])
+            if len(leaving := np.flatnonzero(mask & ~following)):
+                yield self.curvature(leaving, cursor.gains(leaving))
+
+    def _unused(self, picker: Picker) -> Mask:
+        unused = self.problem.rules.allowed.copy()
+        unused[picker.string if self.problem.rules.distinct else []] = False
+        return unused
+
+    def _refresh_last(self, picker: Picker) -> None:
+        """Bring up to date the gains after the whole string that decide the online bound."""
+        problem, known, stale = self.problem, picker.latest_gains, self._unused(picker)
+        if problem.vectorised and not picker.lazy:
+            picker.try_overestimate(stale.nonzero()[0])
+            return
+        for _ in range(1 if problem.vectorised else 20):
+            if known.max() == np.inf:
+                return
+            chosen = best_sum(linear_rules(problem), known, quickly=True).indices
+            if not len(chosen := chosen[stale[chosen]]):
+                return
+            if not problem.vectorised and problem.symbols.size > 100:  # Keep any workers busy.
+                chosen = np.union1d(chosen, top(np.where(stale, known, -np.inf), 32))
+                chosen = chosen[stale[chosen]]
+            picker.try_overestimate(chosen)
+            stale[chosen] = False
+
+    def _cut(self, picker: Picker, keep: bool) -> None:
+        """Lower the online bound by the cut at this prefix, and maybe keep the cut for mixing."""
+        problem, gains = self.problem, picker.latest_gains
+        unknown = problem.propagators and gains.max() == np.inf
+        if unknown or Property.SET_FUNCTION in problem.evidence.lacking:
+            return
+        if self.complete:
+            rest = self.best_sum(gains)
+        else:  # This leaves out any walk, which at every step would cost more than greedy does.
+            rest = best_sum(linear_rules(problem), gains).total
+        self.online = min(self.online, picker.value + rest)
+        if keep and self._keep_cuts:
+            self.cuts.append((picker.value, gains.copy()))

@@ -124,7 +124,11 @@ def _tables_of(run: Run, report: Report, string: String) -> dict[str, Table]:
     if {len(Table(columns)[name]) for name in columns} - {len(problem.fixed) + len(string)}:
         raise PluginError(f"{problem.name}: the sites need a row for each fixed symbol and pick.")
     if (costs := _symbol_costs(run)) is not None:
-        columns["cost"] = [None] * len(problem.fixed) + costs[list(string)].tolist()
+        paid = [None] * len(problem.fixed) + costs[list(string)].tolist()
+        own = Table(columns).get("cost", ())
+        if any(ours and its not in (None, ours) for its, ours in zip(own, paid, strict=False)):
+            columns.setdefault("cost_input", own)
+        columns["cost"] = paid
     if run.effort.searches:
         rows = [Sensitivity()] * (len(problem.fixed) + len(string))
         evaluations = problem.evaluator.count

@@ -283,3 +283,11 @@ def test_a_users_own_column_is_kept_unless_it_is_ours(option):
         problem = sb.load("facility-location", points=points, **{option: given})
         table = sb.run(problem, 2).tables["sites"]
         assert (table[header], table.get(f"{header}_input")) == (ours, theirs)
+
+
+@pytest.mark.parametrize(("costs", "theirs"), [([5, 5], [7, 7]), ([7, 7], None)])
+def test_a_users_own_costs_are_kept_unless_they_are_the_budgets(costs, theirs):
+    points = {"id": ["a", "b"], "x": [0, 500], "y": [0, 0], "cost": [7, 7]}
+    problem = sb.load("facility-location", points=points)
+    table = sb.run(problem, constraints=[sb.Budget(costs, 20)]).tables["sites"]
+    assert (table["cost"], table.get("cost_input")) == (costs, theirs)

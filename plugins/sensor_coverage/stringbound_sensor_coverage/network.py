@@ -38,38 +38,25 @@ class Standing:
         return self.site >= 0 and spelt(self.heading) in map(spelt, self.kind.headings)
 
 
-class ExistingFile:
-    """The file of `--existing`. Its rows are `points`, or else the ids of `sites`."""
-
-    def __init__(self, options: Options, ids: Sequence[Any], frame: geo.Frame | None) -> None:
-        candidates = None if options.close else len(ids)
-        source = geo.existing_rows(options.existing, candidates, options.encoding)
-        self.points: geo.Points | None = None
-        if frame is None or (ids and not geo.holds_places(source, options.encoding)):
-            self.table, self.sites = _read_ids(source, ids, options.encoding)
-        else:
-            self.points = _read_points(source, options, frame)
-            name, xy = self.points.name, self.points.xy  # Bare points, too, have rows to name.
-            self.table = self.points.table or tables.read_table({"x": xy[:, 0]}, name=name)
-        rows = self.points or self.table
-        self.notes, what = rows.notes, count(len(rows), "existing sensor")
-        self.read = tables.describe(options.existing, what, rows.roles)
-
-
 def read_existing(
     options: Options, scene: Scene, kinds: Sequence[Kind]
 ) -> tuple[list[Standing], tables.Table | None]:
     """Return the existing sensors and their points' table, and tell the scene what was read."""
-    frame = scene.frame or geo.Frame()
-    file = ExistingFile(options, scene.own_sites.ids if scene.own_sites else [], frame)
-    table, points = file.table, file.points
-    scene.read += file.read
-    scene.notes += file.notes
-    if points is None:
-        sites = np.array(file.sites, np.intp)
+    ids = scene.own_sites.ids if scene.own_sites else []
+    source, points = marked_rows(options, ids), None
+    if ids and not geo.holds_places(source, options.encoding):
+        table, sites = read_ids(source, ids, options.encoding)
         xy, given = scene.placed.in_plane(sites), scene.placed.points(sites)
+        scene.notes += table.notes
     else:
+        frame = scene.frame or geo.Frame()
+        points = _read_points(source, options, frame)
+        # Bare points, too, have rows to name.
+        table = points.table or tables.read_table({"x": points.xy[:, 0]}, name=points.name)
+        scene.notes += points.notes
         sites, xy, given = _place(points, frame, scene, options.repeats)
+    what = count(len(sites), "existing sensor")
+    scene.read += tables.describe(options.existing, what, (points or table).roles)
     names, sites = _named(scene, sites, points.ids if points else None, given)
     mast_column = None
     if scene.terrain:
@@ -162,9 +149,13 @@ def _kinds_and_headings(table: tables.Table, kinds: Sequence[Kind]) -> Iterator[
         yield found[0], headings.get(row, 0.0) % FULL_CIRCLE
 
 
-def _read_ids(
-    source: Any, ids: Sequence[Any], encoding: str | None
-) -> tuple[tables.Table, list[int]]:
+def marked_rows(options: Options, ids: Sequence[Any]) -> Any:
+    """Return `--existing`, less any rows that say no. All may be listed if some are to close."""
+    candidates = None if options.close else len(ids)
+    return geo.existing_rows(options.existing, candidates, options.encoding)
+
+
+def read_ids(source: Any, ids: Sequence[Any], encoding: str | None) -> tuple[tables.Table, Indices]:
     """Return the table, and each row's place among the sites' ids."""
     numbers = {str(site): at for at, site in enumerate(ids)}
     if isinstance(source, list | tuple | range | np.ndarray):
@@ -177,7 +168,7 @@ def _read_ids(
                 f"{rows.where(row)}: there is no site {site!r}. An existing sensor needs a "
                 "site's id, or its coordinates unless --detections gives the chances."
             )
-    return rows.table, [numbers[site] for site in rows.symbols]
+    return rows.table, np.array([numbers[site] for site in rows.symbols], np.intp)
 
 
 def _read_points(source: Any, options: Options, frame: geo.Frame) -> geo.Points:

@@ -10,7 +10,7 @@ from stringbound import Floats, Indices
 from stringbound.kit import geo, tables
 from stringbound.kit.text import count
 from stringbound.objectives import Detection
-from stringbound_sensor_coverage.network import ExistingFile
+from stringbound_sensor_coverage.network import marked_rows, read_ids
 from stringbound_sensor_coverage.options import Options
 
 _ROLES = tables.NAMES["sensor"], tables.NAMES["event"], tables.NAMES["probability"]
@@ -54,10 +54,12 @@ class Simulated:
         self.crs = None if self.sites is None else self.sites.crs
         self.existing: list[Any] = []
         if options.existing is not None:
-            file = ExistingFile(options, self.symbols, None)
-            self.existing = [self.symbols[site] for site in dict.fromkeys(file.sites)]
-            self.notes += file.notes
-            self.read += file.read
+            source = marked_rows(options, self.symbols)
+            rows, sites = read_ids(source, self.symbols, options.encoding)
+            self.existing = [self.symbols[site] for site in dict.fromkeys(sites.tolist())]
+            self.notes += rows.notes
+            what = count(len(sites), "existing sensor")
+            self.read += tables.describe(options.existing, what, rows.roles)
         self.notes.append(f"The certificate is about these {count(len(self.symbols), 'site')}.")
 
     @functools.cached_property

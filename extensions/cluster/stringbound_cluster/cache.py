@@ -139,11 +139,13 @@ class Cache:
         query = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?)"
         self._execute(query, *row, _checksum(*row))
 
-    def take_over(self, fingerprint: str, suffix: str = "") -> None:
-        """Move another fingerprint's values to this problem."""
+    def take_over(self, former: str) -> None:
+        """Move what is kept under another fingerprint to this problem, the plain values last."""
         query = "UPDATE OR REPLACE evaluations SET fingerprint = ?, "
         query += "checksum = checksum(?, string, value) WHERE fingerprint = ?"
-        self._execute(query, own := self.fingerprint + suffix, own, fingerprint + suffix)
+        theirs = [other for other in self.fingerprints if other.startswith(former)]
+        for old in sorted(theirs, reverse=True):
+            self._execute(query, new := self.fingerprint + old.removeprefix(former), new, old)
 
     def close(self) -> None:
         self._database.close()

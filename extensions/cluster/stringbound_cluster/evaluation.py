@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     _Compute: TypeAlias = Callable[[list[String]], Iterator[tuple[String, Any]]]
 
 #: What follows a wrapper's fingerprint, for the values of the problem inside it.
-INSIDE = "-inside"
+_INSIDE = "-inside"
 #: A problem inside a wrapper, and the cache. Workers see neither, even if they are threads.
 _inner: contextvars.ContextVar[tuple[object, Cache]] = contextvars.ContextVar("inner")
 
@@ -39,8 +39,8 @@ def value_inside(problem: object, string: String, compute: Callable[[], float]) 
     owner, cache = _inner.get((None, None))
     if cache is None or owner is not problem:
         return compute()
-    if (value := cache.read(string, INSIDE)) is None:
-        cache.write(string, value := compute(), INSIDE)
+    if (value := cache.read(string, _INSIDE)) is None:
+        cache.write(string, value := compute(), _INSIDE)
     return float(value)
 
 
@@ -127,7 +127,8 @@ def equipped(
 
         evaluator = EquippedEvaluator(space, cache, workers)
         if cache:
-            space.hooks.notes += adopt(cache, space, evaluator)
+            afresh = functools.partial(evaluator.calls, evaluator.objective, clock=Clock())
+            space.hooks.notes += adopt(cache, space, afresh)
         # The round-off of BLAS depends on its threads. A plain objective only keeps to any limit.
         if threads := 1 if vectorised else thread_limit.get():
             stack.enter_context(blas_held_at(threads))

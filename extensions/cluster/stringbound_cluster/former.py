@@ -13,17 +13,15 @@ import pkgutil
 import random
 import sys
 import types
-from collections.abc import Collection, Iterable, Set
+from collections.abc import Callable, Collection, Iterable, Set
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from stringbound.clock import Clock
 from stringbound.errors import PluginError
 from stringbound.feasibility import FeasibleSet, Symbols
 from stringbound.kit.text import count
 from stringbound.numerics import String
 from stringbound_cluster.cache import Cache
-from stringbound_cluster.evaluation import INSIDE, EquippedEvaluator
 from stringbound_cluster.fingerprint import Digest
 from stringbound_cluster.inputs import OURS, package_of
 
@@ -31,6 +29,7 @@ from stringbound_cluster.inputs import OURS, package_of
 _FEWEST, _MOST = 3, 8
 #: A sum over a set may round differently in each process.
 _ROUND_OFF = 8 * sys.float_info.epsilon
+_Evaluate = Callable[[list[String]], Iterable[tuple[String, float]]]
 #: The module, within our package, that held each class in 0.1.0.
 _HOMES = {
     name: f"{OURS}.{module}"
@@ -51,14 +50,13 @@ _HOMES = {
 _CORRECTED = {"Capacitated"}
 
 
-def adopt(cache: Cache, space: FeasibleSet, evaluator: EquippedEvaluator) -> list[str]:
+def adopt(cache: Cache, space: FeasibleSet, evaluate: _Evaluate) -> list[str]:
     """Move an earlier release's values to a problem that is new to a cache, and return notes."""
     known = cache.fingerprints
     if cache.fingerprint in known or all(other.startswith(Digest.prefix) for other in known):
         return []
     key = _SecondDigest.fingerprint(space, cache.files)
-    if {key, key + INSIDE} & known:
-        cache.take_over(key, INSIDE)
+    if any(other.startswith(key) for other in known):
         cache.take_over(key)
         return []
     if not (kept := cache.values_of(key := _FirstDigest.fingerprint(space, cache.files))):
@@ -67,7 +65,7 @@ def adopt(cache: Cache, space: FeasibleSet, evaluator: EquippedEvaluator) -> lis
             "to be this problem's, so none was used. They were left as they are."
         ]
     try:
-        sample = dict(evaluator.calls(evaluator.objective, _sample(kept), Clock()))
+        sample = dict(evaluate(_sample(kept)))
     except PluginError:  # Another problem's strings may be ones that this objective refuses.
         sample = {}
     if sample and all(math.isclose(kept[s], sample[s], rel_tol=_ROUND_OFF) for s in sample):

@@ -179,23 +179,21 @@ class OnePer(Constraint):
         if not (isinstance(symbols, CompositeSymbols) and self.part in symbols.part_names):
             name = symbols.hooks.name
             raise StringboundError(f"The symbols of {name} have no part called {self.part!r}.")
-        _, values, _, codes = symbols.parts[symbols.part_names.index(self.part)]
-        held = np.bincount(codes[list(book.fixed)], minlength=len(values))
+        part = symbols.parts[symbols.part_names.index(self.part)]
+        held = np.bincount(part.codes[list(book.fixed)], minlength=part.size)
         if held[worst := int(held.argmax())] > 1:
             raise StringboundError(
-                f"The {self.part} {values[worst]!r} is taken {held[worst]} times by what is "
+                f"The {self.part} {part.items[worst]!r} is taken {held[worst]} times by what is "
                 f"fixed or existing, but each {self.part} can be taken only once."
             )
         book.bar(book.fixed, "already fixed")
-        book.bar(held[codes].nonzero()[0], f"ruled out, as its {self.part} is taken")
-        free = book.allowed.nonzero()[0]
-        free = free[codes[free].argsort(kind="stable")]
-        for members in np.split(free, np.diff(codes[free]).nonzero()[0] + 1):
-            if len(members) > 1:
-                name = f"the limit of 1 for the {self.part} {values[codes[members[0]]]!r}"
-                book.rows.append(Row(name, members, np.ones(len(members)), 1))
-        if len(free):
-            book.lengths.append(len(np.unique(codes[free])))
+        book.bar(held[part.codes].nonzero()[0], f"ruled out, as its {self.part} is taken")
+        for value, members in zip(part.items, part.members, strict=True):
+            if len(free := members[book.allowed[members]]) > 1:
+                name = f"the limit of 1 for the {self.part} {value!r}"
+                book.rows.append(Row(name, free, np.ones(len(free)), 1))
+        if book.allowed.any():
+            book.lengths.append(len(np.unique(part.codes[book.allowed])))
 
     def describe(self) -> str:
         return f"OnePer({self.part!r})"

@@ -13,7 +13,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -231,19 +231,35 @@ def user_symbols_of(hooks: Hooks) -> UserSymbols:
     return UserSymbols(hooks) if names is None else CompositeSymbols(hooks, names)
 
 
-class Part(NamedTuple):
-    """One part of composite symbols: its values, their codes, and the code of each symbol's."""
+class Part(UserSymbols):
+    """The values of one part of composite symbols. The first part's are found as symbols are."""
 
-    name: str
-    values: list[Any]
-    code_of: dict[Any, int]
-    codes: Indices
+    def __init__(self, whole: CompositeSymbols, at: int) -> None:
+        self._whole, self.hooks, self.notes = whole, whole.hooks, whole.notes
+        self.name, values = whole.part_names[at], [symbol[at] for symbol in whole.items]
+        self.items = list(dict.fromkeys(values))
+        self.size, self.is_lazy = len(self.items), False
+        #: The index of each symbol's value.
+        self.codes = np.array([self.by_symbol[value] for value in values], np.intp)
+
+    @functools.cached_property
+    def members(self) -> list[Indices]:
+        """The symbols that have each value."""
+        return np.split(self.codes.argsort(kind="stable"), np.bincount(self.codes).cumsum()[:-1])
+
+    def locate(self, points: Floats) -> Indices | None:
+        found = self._whole.locate(points)
+        return None if found is None else np.where(found < 0, -1, self.codes[found])
+
+    def stated_positions(self) -> Floats | None:
+        xy = self._whole.stated_positions()
+        return None if xy is None else xy[[members[0] for members in self.members]]
 
     def code(self, value: Any) -> int:
-        """Return the code of a value, or of one that reads alike or is that number, or else -1."""
+        """Return the index of a value, or of one that reads alike or is that number, or else -1."""
         with contextlib.suppress(KeyError, TypeError):
-            return self.code_of[value]
-        values, text = self.values, str(value).casefold()
+            return self.by_symbol[value]
+        values, text = self.items, str(value).casefold()
         alike = [code for code, own in enumerate(values) if str(own).casefold() == text]
         if len(alike) == 1:
             return alike[0]
@@ -264,23 +280,13 @@ class CompositeSymbols(UserSymbols):
 
     @functools.cached_property
     def parts(self) -> list[Part]:
-        many, symbols, parts = len(self.part_names), self.items, []
-        if not all(isinstance(one, tuple) and len(one) == many for one in symbols):
+        many = len(self.part_names)
+        if not all(isinstance(one, tuple) and len(one) == many for one in self.items):
             raise PluginError(
                 f"{self.hooks.name}: the hook symbol_parts names {many} parts, so every symbol "
                 f"must be a tuple of {many}."
             )
-        for at, name in enumerate(self.part_names):
-            code_of: dict[Any, int] = {}
-            codes = np.array(
-                [code_of.setdefault(one[at], len(code_of)) for one in symbols], np.intp
-            )
-            parts.append(Part(name, list(code_of), code_of, codes))
-        return parts
-
-    @functools.cached_property
-    def firsts(self) -> _FirstParts:
-        return _FirstParts(self)
+        return [Part(self, at) for at in range(many)]
 
     def find(self, items: Iterable[Any], what: str) -> list[int]:
         indices, places = self.matches(wanted := self.named(items, what), what)
@@ -303,13 +309,13 @@ class CompositeSymbols(UserSymbols):
         loose = {at: self._pattern(wanted[at], what) for at, own in enumerate(every) if not own}
         placed = {at: pattern[0] for at, pattern in loose.items() if pattern[0] is not None}
         try:
-            firsts = self.firsts.find(placed.values(), what) if placed else []
+            firsts = self.parts[0].find(placed.values(), what) if placed else []
         except UnknownSymbolError as error:
             error.symbol = next(wanted[at] for at, first in placed.items() if first == error.symbol)
             raise
         first_of = dict(zip(placed, firsts, strict=True))
         for at, pattern in loose.items():
-            among = self.firsts.members[first_of[at]] if at in placed else np.arange(self.size)
+            among = self.parts[0].members[first_of[at]] if at in placed else np.arange(self.size)
             every[at] = self._fitting(pattern, among, wanted[at], what)
         places = np.repeat(np.arange(len(every)), list(map(len, every)))
         return np.concatenate([np.arange(0), *every]), places
@@ -332,7 +338,7 @@ class CompositeSymbols(UserSymbols):
         if isinstance(item, tuple) and len(item) == len(names):
             return tuple(tuple(part) if isinstance(part, list) else part for part in item)
         owners = (
-            part.name for part in self.parts if isinstance(item, str) and item in part.code_of
+            part.name for part in self.parts if isinstance(item, str) and item in part.by_symbol
         )
         owner = next(owners, names[0])
         return tuple(item if name == owner else None for name in names)
@@ -343,30 +349,10 @@ class CompositeSymbols(UserSymbols):
             if value is None:
                 continue
             if not (fits := part.codes[found] == part.code(value)).any():
-                there = [str(part.values[code]) for code in np.unique(part.codes[found])]
+                there = [str(part.items[code]) for code in np.unique(part.codes[found])]
                 listed = ", ".join(there[:_MOST_LISTED])
                 more = ", ..." if len(there) > _MOST_LISTED else ""
                 fault = f"In {what}, the {part.name} cannot be {value!r}."
                 raise UnknownSymbolError(f"{fault} The choices are {listed}{more}.", item)
             found = found[fits]
         return found
-
-
-class _FirstParts(UserSymbols):
-    """The values of the first part, which are found by id or position as symbols are."""
-
-    def __init__(self, whole: CompositeSymbols) -> None:
-        self._whole, self.hooks, self.notes = whole, whole.hooks, whole.notes
-        self.items, self._codes = whole.parts[0].values, whole.parts[0].codes
-        self.size, self.is_lazy = len(self.items), False
-        ends = np.bincount(self._codes).cumsum()
-        #: The symbols that have each value.
-        self.members = np.split(self._codes.argsort(kind="stable"), ends[:-1])
-
-    def locate(self, points: Floats) -> Indices | None:
-        found = self._whole.locate(points)
-        return None if found is None else np.where(found < 0, -1, self._codes[found])
-
-    def stated_positions(self) -> Floats | None:
-        xy = self._whole.stated_positions()
-        return None if xy is None else xy[[members[0] for members in self.members]]

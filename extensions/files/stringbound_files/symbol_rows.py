@@ -177,7 +177,7 @@ class SymbolReader:
     ) -> SymbolRows:
         """Return a pattern for each row, in which None matches any value of a part."""
         first, *others = names = whole.part_names
-        firsts = attrs.evolve(self, ground=whole.firsts)  # That part is read as a plain symbol is.
+        firsts = attrs.evolve(self, ground=whole.parts[0])  # It is read as a plain symbol is.
         header = grid.columns if grid.has_header or not len(grid) else grid.row(0)
         if not set(map(fold, names)) & set(map(fold, header)):
             _refuse_unnamed_parts(whole, (rows := firsts._from_grid(grid, value, noun)).table)
@@ -281,7 +281,7 @@ def _disagreement(table: Table, row: int, name: Any, there: Any) -> StringboundE
 
 def _refuse_unnamed_parts(whole: CompositeSymbols, table: Table) -> None:
     """Refuse rows without a header that hold the value of a part other than the first."""
-    texts = {one for part in whole.parts[1:] for one in part.values if isinstance(one, str)}
+    texts = {one for part in whole.parts[1:] for one in part.items if isinstance(one, str)}
     if not table.has_header and any(texts.intersection(table.sample(c)) for c in table.edges[1:]):
         raise StringboundError(
             f"{table.name} needs a header, such as {','.join(whole.part_names)}."

@@ -133,22 +133,17 @@ class LookAhead:
         return self._picker.pick(helpful) if helpful.any() else None
 
     def _leads_on(self, symbol: int) -> bool:
+        """Say whether a completion is found after one more symbol, and keep it."""
         if self._is_safe:
             return True
-        string = (*self._picker.string, symbol)
-        for rest in self._shortcuts(symbol):
-            if not self._problem.why_no_answer(string + rest):
-                self._rest = rest
-                return True
-        if (whole := backtrack(self._problem, self._minimums, string)[0]) is not None:
-            self._rest = whole[len(string) :]
-        return whole is not None
-
-    def _shortcuts(self, symbol: int) -> list[String]:
-        """Return the known completion less a symbol that this one stands in for, and then whole."""
-        rest = self._rest
+        string, rest = (*self._picker.string, symbol), self._rest
+        # The known one may still do: less a symbol that this one stands in for, or else whole.
         twins = [rest.index(symbol)] if symbol in rest else self._minimums.twins(symbol, rest)[-1:]
-        return [*(rest[:at] + rest[at + 1 :] for at in twins), rest]
+        wholes = [*(string + rest[:at] + rest[at + 1 :] for at in twins), string + rest]
+        answers = (whole for whole in wholes if not self._problem.why_no_answer(whole))
+        if whole := next(answers, None) or backtrack(self._problem, self._minimums, string)[0]:
+            self._rest = whole[len(string) :]
+        return bool(whole)
 
 
 def clash_by_counting(space: FeasibleSet, minimums: MinimumQuotas) -> str | None:

@@ -107,8 +107,10 @@ class MinimumCostCover:
             space = attrs.evolve(space, horizon=space.rules.length, asked_horizon=None)
         return restricted(problem, space, known)
 
-    def run(self, problem: Problem, start: String) -> Run:
-        """Return a run that is yet to be carried out, with a string as a warm start."""
+    def run(self, problem: Problem, start: String, effort: Effort | None = None) -> Run:
+        """Return a run that is yet to be carried out, with a warm start and any lower effort."""
+        if effort:  # It keeps the name of the one that was asked for.
+            problem = attrs.evolve(problem, effort=attrs.evolve(effort, name=problem.effort.name))
         run = Run(problem, self.catalogue)
         run.starts.append((start, self.best.method or self.greedy))
         # Its own greedy finds most values known.
@@ -217,7 +219,7 @@ def _first_string(cover: MinimumCostCover) -> Run | None:
     picks = len(run.best.string) if gave_up else max(2 * len(run.best.string), _SECOND_LOOK)
     is_limited = cover.is_limited or (problem.effort.exhaustive and problem.rules.distinct)
     wide = problem if is_limited or picks >= problem.rules.length else cover.of_length(picks)
-    second = cover.run(_hurried(wide) if gave_up else wide, run.best.string)
+    second = cover.run(wide, run.best.string, QUICK if gave_up else None)
     carry_out(second)
     if wide is problem:
         cover.learn(second, math.inf)
@@ -339,7 +341,7 @@ def _probe(cover: MinimumCostCover, amount: float, effort: Effort | None = None)
             needs = (Shape.PREFIX_CLOSED,)
             cover.add_bound(cover.spending.above(amount), needs, "the rules", error.solver)
         return False if error.proven else None
-    run = cover.run(_hurried(problem, effort) if effort else problem, cover.best.within(amount))
+    run = cover.run(problem, cover.best.within(amount), effort)
     run.best.target = cover.best.value
     carry_out(run, before=TIDYING)
     is_reached = cover.best.offer(run.best.string, run.best.method) if not run.stopped else False
@@ -382,11 +384,6 @@ def _bisect(cover: MinimumCostCover) -> None:
             high = min(amount, cover.best.spent)
 
 
-def _hurried(problem: Problem, effort: Effort = QUICK) -> Problem:
-    """Return the problem at a lower effort, under the name of the one that was asked for."""
-    return attrs.evolve(problem, effort=attrs.evolve(effort, name=problem.effort.name))
-
-
 def _last_run(cover: MinimumCostCover) -> Run:
     """Maximise within what the incumbent spends, which gives the result its certificate."""
     best, clock = cover.best, cover.problem.clock
@@ -396,10 +393,9 @@ def _last_run(cover: MinimumCostCover) -> Run:
     if cover.problem.why_no_answer(string):
         string = cover.problem.first_answer
     problem = cover.within(cover.spending.of(string), string)
-    if cover.stopped or (cover.limited_in_time and not clock.limited):
-        problem = _hurried(problem)
+    if is_late := cover.stopped or (cover.limited_in_time and not clock.limited):
         clock.start(_GRACE)
-    run = cover.run(problem, string)
+    run = cover.run(problem, string, QUICK if is_late else None)
     carry_out(run)
     run.stopped = run.stopped if run.stopped == "interrupt" else cover.stopped or run.stopped
     return run

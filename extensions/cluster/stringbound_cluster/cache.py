@@ -5,17 +5,23 @@ every run in this process, and another process would then delete the log that th
 """
 
 import contextlib
+import itertools
+import math
 import os
+import random
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
-from stringbound.errors import StringboundError
-from stringbound.numerics import Floats, String
+from stringbound.errors import PluginError, StringboundError
+from stringbound.feasibility import FeasibleSet
+from stringbound.kit.text import count
+from stringbound.numerics import LAST_DIGITS, Floats, String
+from stringbound_cluster.fingerprint import Digest, FirstDigest, SecondDigest
 
 FORMAT = 1
 _APPLICATION = 0x53544244  # "STBD", in the header of every cache.
@@ -38,6 +44,9 @@ _CIRCUMSTANCES = {
     getattr(sqlite3, f"SQLITE_{name}")
     for name in ("BUSY", "CANTOPEN", "FULL", "IOERR", "LOCKED", "PERM", "PROTOCOL", "READONLY")
 }
+#: The sample of the values of 0.1.0 is a quarter of them, within these sizes.
+_FEWEST, _MOST = 3, 8
+_Evaluate = Callable[[list[String]], Iterable[tuple[String, float]]]
 
 
 def cache_files(path: str | os.PathLike[str]) -> set[Path]:
@@ -164,3 +173,51 @@ def _unpacked(value: bytes) -> Any:
 
 def _checksum(fingerprint: str, string: str, value: bytes) -> int:
     return zlib.crc32(f"{fingerprint} {string} ".encode() + value)
+
+
+def adopt(cache: Cache, space: FeasibleSet, evaluate: _Evaluate) -> list[str]:
+    """Move an earlier release's values to a problem that is new to a cache, and return notes.
+
+    No other problem can then find them. The fingerprints of 0.1.0 did not tell two orders of a
+    dict apart, so the values under one are first checked on a sample.
+    """
+    known = cache.fingerprints
+    if cache.fingerprint in known or all(other.startswith(Digest.prefix) for other in known):
+        return []
+    key = SecondDigest.fingerprint(space, cache.files)
+    if any(other.startswith(key) for other in known):
+        cache.take_over(key)
+        return []
+    if not (kept := cache.values_of(key := FirstDigest.fingerprint(space, cache.files))):
+        return [
+            "The cache holds values from an earlier release of stringbound, but none that is known "
+            "to be this problem's, so none was used. They were left as they are."
+        ]
+    try:
+        sample = dict(evaluate(_sample(kept)))
+    except PluginError:  # Another problem's strings may be ones that this objective refuses.
+        sample = {}
+    # A sum over a set may round differently in each process.
+    if sample and all(math.isclose(kept[s], sample[s], rel_tol=LAST_DIGITS) for s in sample):
+        cache.take_over(key)
+        return [
+            f"Adopted {count(len(kept), 'value')} that stringbound 0.1.0 kept in the cache, after "
+            f"checking {len(sample)} against the objective. That release did not tell two orders "
+            "of a dict apart; if it cached this problem in several, use a new cache file."
+        ]
+    for string, value in sample.items():
+        cache.write(string, value)
+    return [
+        "The cache holds values that stringbound 0.1.0 kept for a problem much like this one. "
+        "They differ from the objective's, so none was used."
+    ]
+
+
+def _sample(kept: Iterable[String]) -> list[String]:
+    """Return strings of each length in turn, the longest first. The empty one tells least."""
+    strings = sorted(string for string in kept if string) or [()]
+    random.Random(0).shuffle(strings)
+    strings.sort(key=len, reverse=True)
+    rounds = itertools.zip_longest(*(list(same) for _, same in itertools.groupby(strings, len)))
+    mixed = [string for strings in rounds for string in strings if string is not None]
+    return mixed[: min(max(len(mixed) // 4, _FEWEST), _MOST)]

@@ -1,6 +1,6 @@
 """Store what the installed release's digest makes of its own public functions and classes.
 
-A fingerprint holds their bytecode, so `former.py` needs these hashes to find a release's
+A fingerprint holds their bytecode, so `fingerprint.py` needs these to find a release's
 values after that code has changed. Run this with the release, once on each Python:
 
     python tests/extensions/cluster/record_hashes.py RELEASE \\

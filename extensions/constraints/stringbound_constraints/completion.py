@@ -12,8 +12,7 @@ from stringbound.greedy import Pick, Picker
 from stringbound.kit.text import count, number
 from stringbound.numerics import Indices, Mask, String
 from stringbound.problem import Effort
-from stringbound_constraints.minimums import MinimumQuotas
-from stringbound_constraints.propagators import pruning_needs, set_propagators
+from stringbound_constraints.propagators import MinimumQuotas, pruning_needs, set_propagators
 from stringbound_constraints.rules import linear_rules
 
 #: The dead ends that a brief search may meet, and the whole one unless the effort is exact.

@@ -24,8 +24,8 @@ from stringbound.kit.text import number
 from stringbound.numerics import Floats, Indices, Mask, String, sum_error
 from stringbound_constraints.arrays import spans, stacked, sums_by, top
 from stringbound_constraints.budget import most_that_fit
-from stringbound_constraints.minimums import MinimumQuotas
 from stringbound_constraints.order import Walk
+from stringbound_constraints.propagators import MinimumQuotas
 
 #: With more entries than this, it pays to look up those of a string.
 _MANY_ENTRIES = 20_000

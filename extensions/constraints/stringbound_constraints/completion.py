@@ -111,13 +111,12 @@ class LookAhead:
         Symbols that turn out to lead nowhere are taken out of the mask.
         """
         for _ in range(_TRIES):
-            if not feasible.any():
-                return None, False
-            pick = self._picker.pick(feasible)
-            if pick.largest <= least and not (pick.leads_on and least < np.inf):
-                if not self._minimums.shortfall(self._picker.string):
-                    return pick, False
-                pick = self._needed(feasible) or pick
+            pick, is_taken = self._picker.choose(feasible, least)
+            if pick is None or not (is_taken or self._minimums.shortfall(self._picker.string)):
+                return pick, False
+            if not is_taken:  # Then only a symbol that some group needs is worth its place.
+                helpful = feasible & (self._minimums.help_from_each(self._picker.string) > 0)
+                pick = self._picker.pick(helpful) if helpful.any() else pick
             if self._leads_on(pick.symbol):
                 return pick, True
             feasible[pick.symbol] = False
@@ -126,10 +125,6 @@ class LookAhead:
         feasible[:] = np.arange(len(feasible)) == self._rest[0]
         self._rest = self._rest[1:]
         return self._picker.pick(feasible), True
-
-    def _needed(self, feasible: Mask) -> Pick | None:
-        helpful = feasible & (self._minimums.help_from_each(self._picker.string) > 0)
-        return self._picker.pick(helpful) if helpful.any() else None
 
     def _leads_on(self, symbol: int) -> bool:
         """Say whether a completion is found after one more symbol, and keep it."""

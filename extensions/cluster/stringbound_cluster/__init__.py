@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from stringbound.forwarding import forward
 
 if TYPE_CHECKING:
-    from stringbound_cluster.cache import cache_files as cache_files
     from stringbound_cluster.evaluation import terms_of as terms_of
     from stringbound_cluster.evaluation import value_inside as value_inside
     from stringbound_cluster.executors import on_workers as on_workers
     from stringbound_cluster.fingerprint import same_fingerprint as same_fingerprint
     from stringbound_cluster.inputs import ask_input_files as ask_input_files
+    from stringbound_cluster.inputs import cache_files as cache_files
     from stringbound_cluster.inputs import file_hash as file_hash
     from stringbound_cluster.inputs import input_hashes as input_hashes
     from stringbound_cluster.inputs import option_values as option_values

@@ -22,6 +22,7 @@ from stringbound.feasibility import FeasibleSet
 from stringbound.kit.text import count
 from stringbound.numerics import LAST_DIGITS, Floats, String
 from stringbound_cluster.fingerprint import Digest, FirstDigest, SecondDigest
+from stringbound_cluster.inputs import cache_files
 
 FORMAT = 1
 _APPLICATION = 0x53544244  # "STBD", in the header of every cache.
@@ -47,11 +48,6 @@ _CIRCUMSTANCES = {
 #: The sample of the values of 0.1.0 is a quarter of them, within these sizes.
 _FEWEST, _MOST = 3, 8
 _Evaluate = Callable[[list[String]], Iterable[tuple[String, float]]]
-
-
-def cache_files(path: str | os.PathLike[str]) -> set[Path]:
-    """Return the paths of the file, and of those that SQLite keeps beside it."""
-    return {Path(os.path.realpath(path) + end) for end in ("", "-wal", "-shm", "-journal")}
 
 
 def _uri(path: PurePath, mode: str) -> str:

@@ -107,8 +107,9 @@ def equipped(
     plugin, cache, workers = space.hooks.problem, None, None
     with contextlib.ExitStack() as stack:
         if path is not None:
-            from stringbound_cluster.cache import Cache, adopt, cache_files
+            from stringbound_cluster.cache import Cache, adopt
             from stringbound_cluster.fingerprint import fingerprint
+            from stringbound_cluster.inputs import cache_files
 
             key = fingerprint(space, cache_files(path))
             cache = stack.enter_context(contextlib.closing(Cache(path, key)))

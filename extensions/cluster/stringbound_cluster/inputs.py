@@ -34,6 +34,11 @@ def input_hashes(hooks: Hooks) -> dict[str, str]:
     return {path: file_hash(path) for path in dict.fromkeys(paths) if os.path.isfile(path)}  # noqa: PTH113
 
 
+def cache_files(path: str | os.PathLike[str]) -> set[Path]:
+    """Return the paths of a cache and of what SQLite keeps beside it, which are never inputs."""
+    return {Path(os.path.realpath(path) + end) for end in ("", "-wal", "-shm", "-journal")}
+
+
 def option_values(plugin: object) -> dict[str, Any]:
     """Return the values of an attrs or dataclass problem's options."""
     plugin = unwrapped(plugin)

@@ -73,9 +73,9 @@ class LinearRules(Rules):
         groups[self.columns[entries]] = self.rows[entries]
         return groups if np.count_nonzero(groups >= 0) == np.count_nonzero(entries) else None
 
-    def usage(self, indices: Sequence[int] | Indices, counts: Floats | None = None) -> Floats:
+    def usage(self, indices: Sequence[int] | Indices) -> Floats:
         """Return `A @ x`, which does not depend on the symbols' order, even by round-off."""
-        x = np.bincount(symbols := np.asarray(indices, dtype=np.intp), counts, len(self.allowed))
+        x = np.bincount(symbols := np.asarray(indices, dtype=np.intp), minlength=len(self.allowed))
         some = self.entries(symbols) if len(self.columns) > _MANY_ENTRIES else slice(None)
         amounts = self.coefficients[some] * x[self.columns[some]]
         return sums_by(self.rows[some], amounts, len(self.capacities))

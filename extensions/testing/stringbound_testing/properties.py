@@ -170,16 +170,15 @@ def holds(claim: Property, subject: Subject) -> Outcome:
     outcome = falsify(subject, probe, 2 * subject.length)
     # Greedy sees strings that samples miss. A beaten bound, though, does not say which of the
     # properties under it is false.
-    for warning in (
-        _refutations(subject.result, claim) if isinstance(subject.result, Result) else ()
-    ):
+    for warning in _refutations(subject.result, claim):
         if not warning.beats_a_limit:
             raise Counterexample(Witness(warning))
     return outcome
 
 
-def _refutations(result: Result, claim: Property) -> list[Refutation]:
-    return [found for found in source_of(result).refutations if claim in found.claims]
+def _refutations(result: Result | Exception, claim: Property) -> list[Refutation]:
+    refutations = source_of(result).refutations if isinstance(result, Result) else []
+    return [found for found in refutations if claim in found.claims]
 
 
 def suggest(subject: Subject, result: Result) -> Suggestion | None:

@@ -44,14 +44,14 @@ def pushed(state: _State, indices: Iterable[int]) -> _State:
 class Forkable(Gains):
     """A state whose fork shares all of its attributes, except those that `_mutable` names."""
 
-    #: The arrays, lists and inner states that `push` and `remove` change in place.
+    #: The containers and inner states that `push` and `remove` change in place.
     _mutable: tuple[str, ...] = ()
 
     def fork(self) -> Gains | None:
         twin = copy.copy(self)
         for name in self._mutable:
-            if isinstance(own := getattr(self, name), np.ndarray | list):
-                setattr(twin, name, own.copy())
+            if isinstance(own := getattr(self, name), np.ndarray | list | dict | None):
+                setattr(twin, name, copy.copy(own))
             elif (inner := call_if_present(own, Gains, "fork")) is not None:
                 setattr(twin, name, inner)
             else:

@@ -19,7 +19,7 @@ import numpy as np
 
 from stringbound.numerics import Floats, Indices, String
 from stringbound_blocks.arrays import chunks
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, Forkable
 from stringbound_blocks.cells import (
     DenseCells,
     Entries,
@@ -231,7 +231,9 @@ class Detection(DetectionForm):
         return _Tangents(self._cells, missed, depth, detected)
 
 
-class _MatrixState(DetectionState):
+class _MatrixState(DetectionState, Forkable):
+    _mutable = ("missed", "_chosen", "_depth")
+
     def __init__(self, form: Detection) -> None:
         super().__init__(form)
         self._chances, cells = form._chances, form._cells
@@ -268,11 +270,6 @@ class _MatrixState(DetectionState):
     def change(self, index: int, events: Any, missed: Floats) -> None:
         self._freed = None
         super().change(index, events, missed)
-
-    def fork(self) -> Gains:
-        twin = copy.copy(self)
-        twin.missed, twin._chosen, twin._depth = self.missed.copy(), self._chosen.copy(), None
-        return twin
 
 
 def _dense_or_sparse(chances: Any) -> Any:

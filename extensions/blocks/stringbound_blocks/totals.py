@@ -8,7 +8,6 @@ in forms that lose no digits. Each works from a `base` point, to which it moves 
 from __future__ import annotations
 
 import abc
-import copy
 import math
 from typing import Any
 
@@ -17,7 +16,7 @@ import numpy as np
 from stringbound.errors import StringboundError
 from stringbound.numerics import Floats, Indices, String, sum_error
 from stringbound_blocks.arrays import chunks
-from stringbound_blocks.block import Block
+from stringbound_blocks.block import Block, Forkable
 from stringbound_blocks.cells import (
     DenseCells,
     SparseCells,
@@ -181,8 +180,10 @@ class Capped(OfTotals):
         return _CapDual(self, fixed, string, length)
 
 
-class _TotalGains(Gains):
+class _TotalGains(Forkable):
     """Marginal gains from totals that are kept with their rounding errors (Knuth's two-sum)."""
+
+    _mutable = ("_string", "_large", "_small", "_base")
 
     def __init__(self, block: OfTotals) -> None:
         self._block, self._cells, self._weights = block, block._cells, block._weights
@@ -226,12 +227,6 @@ class _TotalGains(Gains):
         self._set_totals(*self._block._totals(self._string))
         return True
 
-    def fork(self) -> Gains:
-        twin = copy.copy(self)
-        twin._string = self._string.copy()
-        twin._set_totals(self._large.copy(), self._small.copy())
-        return twin
-
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         if self._removals is None or not np.array_equal(self._removals.string, string):
             self._removals = _Removals(self, string)
@@ -247,7 +242,8 @@ class _Removals:
     """The columns' base points if each symbol of a string were removed, one at a time."""
 
     def __init__(self, state: _TotalGains, string: Indices) -> None:
-        self._state, self._increment, self.string = state, state._block._increment, string.copy()
+        self._cells, self._weights, self.string = state._cells, state._weights, string.copy()
+        self._base, self._increment = state._base.copy(), state._block._increment
         part = state._cells.rows(string)
         large, small = state._large[part.columns] - part.amounts, state._small[part.columns]
         self._bases = state._block._base(large, np.maximum(small, -large), part.columns)
@@ -261,7 +257,7 @@ class _Removals:
 
     def gains_without(self, indices: Indices) -> Floats:
         """Return, as entry [i, j], the marginal gain of `indices[j]` once `string[i]` has left."""
-        cells, weights = self._state._cells, self._state._weights
+        cells, weights = self._cells, self._weights
         gains, step = np.zeros((len(self.string), len(indices))), rows_per_chunk(cells)
         if isinstance(cells, SparseCells):
             step = max(min(step, _PAIRS // (self._shared + 1)), 1)
@@ -276,8 +272,8 @@ class _Removals:
 
     def _by_shared_cells(self, part: SparseCells) -> Floats:
         """Return the same. A gain changes only in the columns shared with the leaving symbol."""
-        weights, counts = self._state._weights, self._counts[part.columns]
-        now = self._increment(self._state._base[part.columns], part.amounts)
+        weights, counts = self._weights, self._counts[part.columns]
+        now = self._increment(self._base[part.columns], part.amounts)
         theirs = spans(self._firsts[part.columns], counts)[0]
         more = self._increment(self._bases[theirs], part.amounts.repeat(counts))
         more -= now.repeat(counts)

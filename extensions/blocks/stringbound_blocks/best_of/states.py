@@ -3,9 +3,7 @@
 Swaps are rated by the fast interchange of Whitaker (1983), as Resende and Werneck (2007) state it.
 """
 
-import copy
 import functools
-from typing import Self
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from stringbound_blocks.best_of.clustering import LocationAllocation
 from stringbound_blocks.best_of.distances import Screen, Sparse
 from stringbound_blocks.best_of.model import Model
 from stringbound_blocks.best_of.nearby import Nearby
+from stringbound_blocks.block import Forkable
 from stringbound_constraints import sums_by
 from stringbound_solvers import Gains
 
@@ -31,8 +30,10 @@ def gains_for(model: Model) -> Gains:
     return NearbyGains(model) if isinstance(model.distances, Nearby) else NearestSiteGains(model)
 
 
-class NearestSiteGains(Gains):
+class NearestSiteGains(Forkable):
     """The open sites, and what the best two offer each client. A repeated site may be both."""
+
+    _mutable = ("_sites", "_levels", "_nearest", "_second")
 
     def __init__(self, model: Model) -> None:
         self._model, self._distances = model, model.distances
@@ -78,13 +79,6 @@ class NearestSiteGains(Gains):
             self._nearest[near] = sites[offers.argmin(axis=0)]
             self._levels[near], self._second[near] = np.partition(offers, 1, axis=0)[:2]
         return True
-
-    def fork(self) -> Self:
-        twin = copy.copy(self)
-        twin._sites, twin._nearest = self._sites.copy(), self._nearest.copy()
-        twin._levels, twin._second = self._levels.copy(), self._second.copy()
-        vars(twin).pop("_screen", None)
-        return twin
 
     def swap_gains(self, string: Indices, indices: Indices) -> Floats:
         """Return what a site saves, less what the leaving one loses, plus what it wins back."""
@@ -150,8 +144,10 @@ def _are_many(sites: Indices, opened: Indices) -> bool:
     return 0 < 3 * (_NEIGHBOURS + _SAMPLED) * len(opened) < len(sites)
 
 
-class CoverageGains(Gains):
+class CoverageGains(Forkable):
     """The same for plain sets, where it is enough to know how often each element is covered."""
+
+    _mutable = ("_sites", "_uncovered", "_counts")
 
     def __init__(self, model: Model, sets: Sparse) -> None:
         self._sets, self._values = sets, model.weights * model.unserved
@@ -161,7 +157,7 @@ class CoverageGains(Gains):
         if sets.roundings > 1000 and model.is_whole and self._values.sum() < 2**53:
             self.roundings = 0  # Whole numbers add up exactly.
         # For each element, once swaps ask: how many sets cover it, and the sum of their indices.
-        self._counts: tuple[Indices, Indices] | None = None
+        self._counts: Indices | None = None
         # The string that swaps last asked about, with its slots and losses.
         self._slots: tuple[Indices, Indices, Floats] | None = None
 
@@ -180,12 +176,6 @@ class CoverageGains(Gains):
         self._uncovered[near] = self._values[near] * (times[near] == 0)
         return True
 
-    def fork(self) -> Self:
-        twin = copy.copy(self)
-        twin._uncovered, twin._sites, twin._counts = self._uncovered.copy(), [*self._sites], None
-        twin._slots = None
-        return twin
-
     def _count(self, index: int, change: int) -> Indices:
         near: Indices = self._sets.row(index)[0]
         (times, owners), self._slots = self._counted(), None
@@ -193,10 +183,9 @@ class CoverageGains(Gains):
         owners[near] += change * index
         return near
 
-    def _counted(self) -> tuple[Indices, Indices]:
+    def _counted(self) -> Indices:
         if self._counts is None:
-            times = np.zeros(len(self._values), np.intp)
-            self._counts = times, times.copy()
+            self._counts = np.zeros((2, len(self._values)), np.intp)
             for site in self._sites:
                 self._count(site, 1)
         return self._counts

@@ -1,9 +1,8 @@
 """`Capacitated`, and a surrogate for its gains, in which clients can be split between sites."""
 
-import copy
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
@@ -19,6 +18,7 @@ from stringbound_blocks.arrays import chunks
 from stringbound_blocks.best_of.blocks import BestOf, Coverage, OnSites
 from stringbound_blocks.best_of.distances import BySite, Distances, Full
 from stringbound_blocks.best_of.model import penalty_above, refusal
+from stringbound_blocks.block import Forkable
 from stringbound_blocks.capacity.dual import KnapsackDual, solve, solve_knapsacks
 from stringbound_blocks.capacity.instance import Instance, Transport, usable_room
 from stringbound_blocks.capacity.packing import pack
@@ -221,7 +221,8 @@ class EnoughRoom(Constraint):
         return "Every client is served within the capacities"
 
 
-class SplitSurrogate(Surrogate):
+class SplitSurrogate(Forkable, Surrogate):
+    _mutable = ("_duals",)
     # No estimate enters a bound, so their errors need no allowance.
     roundings = 0
 
@@ -246,11 +247,6 @@ class SplitSurrogate(Surrogate):
         del self._duals[index]
         self._solved = None
         return True
-
-    def fork(self) -> Self:
-        twin = copy.copy(self)
-        twin._duals = dict(self._duals)
-        return twin
 
     def _transport(self, enough: float = math.inf) -> Transport:
         if self._solved is not None:

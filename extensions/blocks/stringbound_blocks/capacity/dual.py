@@ -21,7 +21,7 @@ from stringbound_constraints import sums_by
 from stringbound_solvers import Program, Relaxation, Solution, Task
 
 #: The most pairs that HiGHS takes on at normal effort, and before it would run out of memory.
-_PAIRS, _EXHAUSTIVE_PAIRS = 1000, 2_000_000
+_PAIRS, _EXHAUSTIVE_PAIRS = 1070, 2_000_000
 #: The most cells of dynamic programming in each step of the dual, and in its proof.
 _STEP_CELLS, _PROOF_CELLS = 2e6, 3e7
 
@@ -166,10 +166,8 @@ def solve(instance: Instance, task: Task, served: Indices, cost: float) -> Solut
     """
     free = np.union1d(task.candidates, task.best).astype(np.intp)
     sites = np.append(free, task.fixed).astype(np.intp)
-    caps, duals, overstated = _caps(instance, task, sites)
+    caps = _caps(instance, task)
     rows, clients, costs = instance.pairs(sites, np.minimum(caps, instance.forfeits))
-    kept = costs + duals[rows] * instance.loads[clients] < caps[clients] + overstated[rows]
-    rows, clients, costs = rows[kept], clients[kept], costs[kept]
     if not 0 < len(rows) <= (_EXHAUSTIVE_PAIRS if task.exhaustive else _PAIRS):
         return None
     # A client that must take one of its pairs needs no penalty, whose size would cost digits.
@@ -203,19 +201,15 @@ def solve(instance: Instance, task: Task, served: Indices, cost: float) -> Solut
     )
 
 
-def _caps(instance: Instance, task: Task, sites: Indices) -> tuple[Floats, Floats, Floats]:
-    """Return the most that each client pays in a better plan, and two numbers for each site.
+def _caps(instance: Instance, task: Task) -> Floats:
+    """Return the most that each client pays in a better plan.
 
     What a client pays beyond its multiplier comes off the bound, which has only the gap to lose.
-    So does its load at the site's dual, but from a continuous knapsack, which overstates the cut's.
     """
     if not isinstance(task.relaxation, KnapsackDual) or task.parameters is None:
-        return np.full(len(instance.loads), np.inf), np.zeros(len(sites)), np.zeros(len(sites))
-    multipliers = task.relaxation.multipliers(task.parameters)
+        return np.full(len(instance.loads), np.inf)
     gap = 1.001 * max(task.gap, 0.0) + 1e-12 * instance.total + 1e-300
-    split = solve_knapsacks(instance, sites, multipliers)
-    own = whole_knapsacks(instance, multipliers, _PROOF_CELLS)
-    return multipliers + gap, split.duals, np.maximum(split.values - own.values[sites], 0.0)
+    return task.relaxation.multipliers(task.parameters) + gap
 
 
 def _add_sites(

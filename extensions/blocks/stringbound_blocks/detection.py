@@ -28,7 +28,7 @@ from stringbound_blocks.cells import (
     rows_per_chunk,
     totals_up_to,
 )
-from stringbound_blocks.rows import Names, read_rows
+from stringbound_blocks.rows import Names, per_label, read_rows
 from stringbound_solvers import Gains, Relaxation
 
 #: Stands in for the infinite -ln(1 - p) of a certain detection.
@@ -209,7 +209,7 @@ class Detection(DetectionForm):
 
     def __init__(self, probabilities: Any, weights: Any = None, *, symbols: Names = None) -> None:
         rows = read_rows(probabilities, "probabilities", symbols, most=1.0, by_column=[weights])
-        super().__init__(rows.symbols, rows.per_column(weights, "weights"))
+        super().__init__(rows.symbols, per_label(rows.columns, weights, "weights"))
         self._chances = _dense_or_sparse(rows.matrix)
 
     @functools.cached_property

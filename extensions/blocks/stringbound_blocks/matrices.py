@@ -10,7 +10,7 @@ import numpy as np
 
 from stringbound.errors import StringboundError
 from stringbound.numerics import EPSILON, Floats
-from stringbound_blocks.rows import Names, Rows, read_rows
+from stringbound_blocks.rows import Names, Rows, per_label, read_rows
 
 #: Mirrored entries may differ by this share of the largest, as they do in single precision.
 _ASYMMETRY = 1e-6
@@ -25,7 +25,7 @@ def as_array(matrix: Any) -> Floats:
 def whiten(rows: Rows, prior: Any) -> tuple[Any, float]:
     """Return vectors for which the prior is the identity, and that identity's relative error."""
     if not _is_matrix(prior):
-        diagonal = rows.per_column(prior, "prior's entries")
+        diagonal = per_label(rows.columns, prior, "prior's entries")
         for at in np.flatnonzero(diagonal == 0).tolist():
             raise StringboundError(f"prior, column {rows.columns[at]!r}: it must be above 0.")
         scaled = rows.matrix * (1 / np.sqrt(diagonal))

@@ -31,37 +31,33 @@ class Rows:
     matrix: Any
     columns: Sequence[Hashable]
 
-    def per_column(self, given: Any, name: str, noun: str = "column") -> Floats:
-        """Return a number of 0 or more for each column, from what a user gave. None means 1."""
-        if hasattr(given, "items"):
-            labelled = dict(given.items())
-            for column in (column for column in self.columns if column not in labelled):
-                raise StringboundError(f"The {name} leave out the {noun} {column!r}.")
-            given = [labelled[column] for column in self.columns]
-        if (values := _floats(1.0 if given is None else given)) is None:
-            vague = f"The {name} must be a number for each {noun}, not {given!r:.40}."
-            raise _bad_cell(name, given, self.columns) or StringboundError(vague)
-        if values.ndim == 0:
-            values = np.full(len(self.columns), values)
-        if values.ndim == 2 and 1 in values.shape:  # As the sum of a sparse matrix is.
-            values = np.asarray(values).ravel()
-        if values.shape != (len(self.columns),):
-            many = " by ".join(f"{size:,}" for size in values.shape)
-            raise StringboundError(f"There are {many} {name} for {len(self.columns):,} columns.")
-        for at in np.flatnonzero(~(np.isfinite(values) & (values >= 0))).tolist():
-            raise StringboundError(
-                f"{name}, {noun} {self.columns[at]!r}: {values[at]:g} is not a number of 0 or more."
-            )
-        return values
-
     def refuse_huge(self, name: str) -> None:
         """Refuse a cell so large that a sum of cells, or of their squares, might overflow."""
         _check_cells(self, name, -_HUGE, _HUGE, infinite=False)
 
 
 def per_label(labels: Sequence[Hashable], given: Any, name: str, noun: str = "column") -> Floats:
-    """Return a number of 0 or more for each label, as `Rows.per_column` does for each column."""
-    return Rows((), np.zeros((0, len(labels))), labels).per_column(given, name, noun)
+    """Return a number of 0 or more for each label, from what a user gave. None means 1."""
+    if hasattr(given, "items"):
+        labelled = dict(given.items())
+        for column in (column for column in labels if column not in labelled):
+            raise StringboundError(f"The {name} leave out the {noun} {column!r}.")
+        given = [labelled[column] for column in labels]
+    if (values := _floats(1.0 if given is None else given)) is None:
+        vague = f"The {name} must be a number for each {noun}, not {given!r:.40}."
+        raise _bad_cell(name, given, labels) or StringboundError(vague)
+    if values.ndim == 0:
+        values = np.full(len(labels), values)
+    if values.ndim == 2 and 1 in values.shape:  # As the sum of a sparse matrix is.
+        values = np.asarray(values).ravel()
+    if values.shape != (len(labels),):
+        many = " by ".join(f"{size:,}" for size in values.shape)
+        raise StringboundError(f"There are {many} {name} for {len(labels):,} columns.")
+    for at in np.flatnonzero(~(np.isfinite(values) & (values >= 0))).tolist():
+        raise StringboundError(
+            f"{name}, {noun} {labels[at]!r}: {values[at]:g} is not a number of 0 or more."
+        )
+    return values
 
 
 def read_rows(

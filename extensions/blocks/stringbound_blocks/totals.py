@@ -25,7 +25,7 @@ from stringbound_blocks.cells import (
     rows_per_chunk,
     totals_up_to,
 )
-from stringbound_blocks.rows import Names, Rows, read_rows
+from stringbound_blocks.rows import Names, Rows, per_label, read_rows
 from stringbound_constraints import spans, sums_by
 from stringbound_solvers import Gains, Relaxation
 
@@ -119,7 +119,7 @@ class Concave(OfTotals):
             names = '"sqrt", "log1p" or "share"'
             raise StringboundError(f"The curve must be {names}, not {curve!r:.40}.")
         rows = read_rows(amounts, "amounts", symbols)
-        super().__init__(rows, rows.per_column(weights, "weights"))
+        super().__init__(rows, per_label(rows.columns, weights, "weights"))
         self._curve = _CURVES[curve]
 
     def _base(self, large: Floats, small: Floats, columns: Any) -> Floats:
@@ -156,8 +156,8 @@ class Capped(OfTotals):
         if caps is None:
             raise StringboundError("The caps must be a number, or a number for each column.")
         rows = read_rows(amounts, "amounts", symbols, by_column=[caps, weights])
-        caps = rows.per_column(caps, "caps")
-        weights = np.where(caps > 0, rows.per_column(weights, "weights"), 0.0)
+        caps = per_label(rows.columns, caps, "caps")
+        weights = np.where(caps > 0, per_label(rows.columns, weights, "weights"), 0.0)
         super().__init__(rows, weights)
         #: The value of the columns that no symbol adds to.
         self._beyond: Floats = np.delete(weights, self._kept) * np.delete(caps, self._kept)

@@ -120,7 +120,7 @@ class BestOf(_Served):
 
     def __init__(self, benefits: Any, weights: Any = None, *, symbols: Names = None) -> None:
         rows = _with_a_column(read_rows(benefits, "benefits", symbols, by_column=[weights]))
-        weights = rows.per_column(weights, "weights")
+        weights = per_label(rows.columns, weights, "weights")
         model = Model(in_matrix(rows.matrix, -1), weights, np.zeros(len(weights)))
         super().__init__(rows, model)
 
@@ -185,8 +185,8 @@ class BestOf(_Served):
                     "Give `unserved`, the cost of a column that is not served."
                 )
             unserved = distances.largest()
-        costs = rows.per_column(unserved, "unserved costs")
-        block = cls._on(rows, Model(distances, rows.per_column(weights, "weights"), costs))
+        costs = per_label(rows.columns, unserved, "unserved costs")
+        block = cls._on(rows, Model(distances, per_label(rows.columns, weights, "weights"), costs))
         block._has_costs, block._serves_all = True, serves_all
         return block
 
@@ -348,7 +348,7 @@ def _checked(distance: Any, name: str) -> float:
 
 
 def _cover(rows: Rows, sets: Sparse, weights: Any) -> Model:
-    return Model(sets, rows.per_column(weights, "weights"), np.ones(sets.clients))
+    return Model(sets, per_label(rows.columns, weights, "weights"), np.ones(sets.clients))
 
 
 def _memberships(rows: Rows) -> Sparse:

@@ -177,7 +177,7 @@ class Capped(OfTotals):
         return self._value_of(self._caps) + math.fsum(self._beyond.tolist())
 
     def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
-        return _CapDual(self, fixed, string, length)
+        return _CapDual(self, fixed, length)
 
 
 class _TotalGains(Forkable):
@@ -304,7 +304,7 @@ class _CapDual(Relaxation):
 
     smooth = excludes_baseline = True
 
-    def __init__(self, block: Capped, fixed: String, string: String, length: int) -> None:
+    def __init__(self, block: Capped, fixed: String, length: int) -> None:
         self._cells, self._weights = cells, weights = block._cells, block._weights
         self._residual = residual = block._base(*block._totals(fixed), slice(None))
         # A cap that no string reaches takes no part, however large it is.
@@ -312,9 +312,7 @@ class _CapDual(Relaxation):
         self._full = np.where(binds, residual, 0.0) * weights
         self._scale = np.where(binds, np.sqrt(residual) * np.sqrt(weights), 1.0)
         self.low, self.high = 0.0, self._scale * binds
-        reached = np.minimum(np.add(*block._totals(string)), residual)
-        filled = reached / np.where(binds, residual, 1.0)
-        self.start = self.high * 0.5 * filled**2
+        self.start = self.high / 4
         self.steps, self.roundings = block._steps(), cells.width + 16
         self.grain = _granularity(weights, block._caps, cells.amounts)
 
@@ -350,10 +348,7 @@ class _CurveTangents(Relaxation):
         reached, largest = np.add(*block._totals(string)), self._cells.largest()
         usual = self._intercepts(np.maximum(reached, largest))
         self._unit = np.maximum(np.sqrt(usual) / np.sqrt(self._weights), 1e-300)
-        # A column that one symbol fills alone is as well served by a shallower tangent.
-        own = block._cells.rows(np.array(string, np.intp))
-        alone = own.by_column(np.sign(own.amounts)) <= 1
-        self.start = self._intercepts(np.where(alone, reached / 4, reached)) / self._unit
+        self.start = self._intercepts(reached) / self._unit
         self.low, self.high = 0.0, self._intercepts(length * largest) / self._unit
         self.steps, self.roundings = block._steps(), self._cells.width + 32
         self.tolerance = 0.0 if fixed else 1e-5 * block._value_of(reached)

@@ -53,3 +53,8 @@ def row_sums(values: Floats, starts: Indices) -> Floats:
     sums, filled = np.zeros(len(starts) - 1), (starts[1:] > starts[:-1]).nonzero()[0]
     sums[filled] = np.add.reduceat(values, starts[filled] - starts[0])
     return sums
+
+
+def root_scale(curvatures: Floats) -> Floats:
+    """Return a scale for each multiplier, in which the dual's curvature is about equal in all."""
+    return np.sqrt(np.where(curvatures > 0, curvatures / curvatures.max(initial=1e-300), 1.0))

@@ -8,8 +8,8 @@ import pytest
 
 import stringbound as sb
 from stringbound.objectives import BestOf, Metric
+from stringbound_blocks.best_of.aggregation import AggregatedDual
 from stringbound_blocks.best_of.distances import Sizes
-from stringbound_blocks.best_of.dual import AggregatedDual
 from stringbound_blocks.best_of.model import Model
 from stringbound_blocks.best_of.nearby import Nearby
 from stringbound_blocks.best_of.vectors import between

@@ -17,7 +17,7 @@ from questions import answers_of, planned
 from stringbound import runner, stages
 from stringbound.objectives import BestOf, Capacitated, Coverage, WorstDistance
 from stringbound_blocks import worst_distance as worst
-from stringbound_blocks.best_of import program
+from stringbound_blocks.best_of import dual
 from stringbound_solvers import highs
 from stringbound_solvers.search import lagrangian, solver
 from stringbound_solvers.state import Search
@@ -30,7 +30,7 @@ pytestmark = pytest.mark.lowest
 def alone(monkeypatch):
     """Gives a function that checks one problem's solver, and returns the result if there is one."""
     monkeypatch.setattr(lagrangian, "round_solution", lambda *_: None)
-    monkeypatch.setattr(program, "_is_nearly_settled", lambda *_: True)
+    monkeypatch.setattr(dual, "_is_nearly_settled", lambda *_: True)
     for helper in ("_tabu_search", "_bound_by_packing"):
         monkeypatch.setattr(worst, helper, lambda *_: None)
 

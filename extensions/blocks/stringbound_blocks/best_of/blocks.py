@@ -17,7 +17,7 @@ from stringbound.kit.text import count, number
 from stringbound.numerics import Floats, Indices, String
 from stringbound.result import Result
 from stringbound_blocks.best_of.distances import Distances, Sparse, in_matrix
-from stringbound_blocks.best_of.dual import dual_for
+from stringbound_blocks.best_of.dual import dual_for, solve
 from stringbound_blocks.best_of.model import Model, refusal, without_big_m
 from stringbound_blocks.best_of.points import Metric
 from stringbound_blocks.best_of.states import gains_for
@@ -92,8 +92,6 @@ class _Served(Block):
     @solves("fixed", "rows", "repeats", "costs")  # A repeat adds no value: see `add_rules`.
     def solve_exactly(self, task: Task) -> Solution | None:
         """Solve the integer program by HiGHS, or return None where that would not pay."""
-        from stringbound_blocks.best_of.program import solve
-
         return solve(self._model, task)
 
 

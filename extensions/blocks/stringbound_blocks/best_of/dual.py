@@ -1,27 +1,31 @@
-"""The Lagrangian dual of the p-median problem (Cornuéjols, Fisher and Nemhauser, 1977).
+"""The Lagrangian dual of the p-median problem, and the integer program that it prunes.
 
-Relax the constraint that each client is assigned once, with a multiplier u for each unit of weight.
-The client then saves its present level less u for free, and each chosen site is credited with
-max(0, u - distance), even where another site saves that too. The minimum over u is the
-linear-programming bound.
+Relax the constraint that each client is assigned once, with a multiplier u for each unit of weight
+(Cornuéjols, Fisher and Nemhauser, 1977). The client then saves its present level less u for free,
+and each chosen site is credited with max(0, u - distance), even where another site saves that too.
+The minimum over u is the linear-programming bound.
+
+HiGHS gets what reduced costs and dominance have not ruled out, in the radius formulation
+(Cornuéjols, Nemhauser and Wolsey, 1980; Elloumi, 2010). For a target, its objective becomes a row,
+and what is left of a full cover is the set-covering problem.
 """
 
 import copy
+import math
 
+import attrs
 import numpy as np
 
-from stringbound.numerics import Floats, Indices, String
-from stringbound_blocks.arrays import CHUNK, chunks
-from stringbound_blocks.best_of.clustering import grouped, means_of
-from stringbound_blocks.best_of.distances import Sparse
+from stringbound.numerics import Floats, Indices, Mask, String, sum_error
+from stringbound_blocks.arrays import chunks, is_whole, root_scale
+from stringbound_blocks.best_of.aggregation import AggregatedDual
+from stringbound_blocks.best_of.distances import Pairs, joined
 from stringbound_blocks.best_of.model import Model
 from stringbound_blocks.best_of.nearby import Nearby
-from stringbound_blocks.best_of.points import Points, Singles
-from stringbound_cluster import in_parallel
-from stringbound_solvers import Relaxation
+from stringbound_solvers import Program, Relaxation, Solution, Task
 
-#: The groups of clients and of sites for each pick.
-_CLIENTS, _SITES = 80, 100
+#: The most products to spend on finding the sets that lie within others.
+_OVERLAPS = 10_000_000
 
 
 def dual_for(model: Model, fixed: String, string: String) -> Relaxation:
@@ -35,18 +39,13 @@ def dual_for(model: Model, fixed: String, string: String) -> Relaxation:
     return MedianDual(model, fixed, string)
 
 
-def _root_scale(curvatures: Floats) -> Floats:
-    """Return a scale for each multiplier, in which the dual's curvature is about equal in all."""
-    return np.sqrt(np.where(curvatures > 0, curvatures / curvatures.max(initial=1e-300), 1.0))
-
-
 class MedianDual(Relaxation):
     """The parameters are the multipliers, each scaled by the root of its client's weight."""
 
     excludes_baseline = True
 
     def __init__(self, model: Model, fixed: String, string: String) -> None:
-        self.weights, self.scale = model.weights, _root_scale(model.weights)
+        self.weights, self.scale = model.weights, root_scale(model.weights)
         levels = model.ranked(dict.fromkeys(string), 3, base := model.levels(fixed))
         # Coverage has no kink within the box: a set saves each of its elements' multipliers.
         self.smooth, sizes = model.sets is not None, model.sizes
@@ -118,97 +117,130 @@ def _caps(model: Model, levels: Floats) -> Floats:
     return np.asarray(caps)
 
 
-class AggregatedDual(Relaxation):
-    """The dual for very many points, minimised over sites and clients aggregated into groups.
+def solve(model: Model, task: Task) -> Solution | None:
+    """Solve a task, or return None if it is too large or plain branching would be quicker."""
+    dual, weights, sizes = task.relaxation, model.weights, model.sizes
+    if not isinstance(dual, MedianDual) or task.parameters is None:
+        return None
+    if task.costs is None and len(task.capacities) < 2 and not _is_nearly_settled(model, task):
+        return None
+    # Serving a client beyond its multiplier lowers the bound by that much, so no better string
+    # serves one much beyond. Counting each farther client as at that cap keeps a relaxation.
+    with np.errstate(divide="ignore", over="ignore"):
+        caps = dual.multipliers(task.parameters) + np.maximum(1.001 * task.gap, 1e-300) / weights
+    caps = np.minimum(np.ceil(caps) if dual.grain else caps, model.levels(task.fixed))
+    caps = np.where(weights > 0, caps, model.origin)
+    task = attrs.evolve(task, candidates=task.candidates[~_dominated(model, task)])
+    parts, room = [], sizes.exhaustive_pairs if task.exhaustive else sizes.solver_pairs
+    for some in chunks(len(task.candidates), 64):
+        parts.append(model.distances.pairs(task.candidates[some], caps))
+        if (room := room - len(parts[-1][0])) < 0:
+            return None
+    levels = Levels(joined(parts, 64), caps, weights)
+    if task.costs is not None:
+        return _cheapest(model, task, levels, task.costs[task.candidates])
+    if not task.exhaustive and len(task.candidates) > sizes.solver_sites:
+        return None
+    return _best(model, task, levels)
 
-    A group has one multiplier, which its clients share in proportion to their present levels. The
-    proof takes every site and client as it is, so aggregation can only loosen the bound. The
-    parameters are the multipliers, scaled by the roots of the groups' weights over their levels.
+
+def _is_nearly_settled(model: Model, task: Task) -> bool:
+    """Return whether the gap is small, and many picks or ties would blow up plain branching."""
+    levels, before = model.levels([*task.fixed, *task.best]), model.levels(task.fixed)
+    size = float(model.weights @ (before - levels if model.sets else levels - model.origin))
+    if task.gap > model.sizes.solver_gap * size:
+        return False
+    return task.length >= model.sizes.solver_picks or bool(_dominated(model, task).mean() > 0.5)
+
+
+def _dominated(model: Model, task: Task) -> Mask:
+    """Return the candidates whose new elements are all in another's, which costs no more.
+
+    Of equals the first stays, and so do the incumbent's. Under a rule, none need be as good.
+    """
+    sites, dominated = task.candidates, np.zeros(len(task.candidates), bool)
+    has_rules = len(task.capacities) or len(task.implied[3])
+    if model.sets is None or has_rules or len(sites) ** 2 > _OVERLAPS:
+        return dominated
+    sets = model.sets.of_sites(sites)
+    if np.square(np.bincount(sets.near)).sum() > _OVERLAPS:
+        return dominated
+    uncovered = np.flatnonzero(model.weights * model.levels(task.fixed))
+    members = sets.matrix(np.ones(len(sets.near), np.int32))[:, uncovered]
+    shared = (members @ members.T).tocoo()
+    counts = shared.diagonal()
+    is_subset = shared.data == counts[shared.row]
+    inner, outer = shared.row[is_subset], shared.col[is_subset]
+    costs = np.zeros(len(sites)) if task.costs is None else task.costs[sites]
+    ranks = np.lexsort((-counts, costs)).argsort()
+    dominated[inner[ranks[outer] < ranks[inner]]] = True
+    return dominated & ~np.isin(sites, task.best)
+
+
+class Levels:
+    """Each distinct distance of each client, as a column that is 1 if no chosen site is that near.
+
+    Attributes
+    ----------
+    clients, rises, steps
+        Each column's client, how far its next distance is beyond, and what that costs.
+    nearest
+        The least level of each client, from which it counts.
     """
 
-    excludes_baseline = smooth = True
-    restarts = 0
+    def __init__(self, pairs: Pairs, caps: Floats, weights: Floats) -> None:
+        sites, clients, distances = pairs
+        order = np.lexsort((distances, clients))
+        self._sites, clients, distances = sites[order], clients[order], distances[order]
+        new = (np.diff(clients, prepend=-1) != 0) | (np.diff(distances, prepend=-1.0) != 0)
+        self._of_pair: Indices = new.cumsum() - 1
+        client, distance = clients[new], distances[new]
+        self._first, last = np.diff(client, prepend=-1) != 0, np.diff(client, append=-1) != 0
+        self.rises = np.where(last, caps[client], np.roll(distance, -1)) - distance
+        self.clients, self.steps, self.nearest = client, weights[client] * self.rises, caps.copy()
+        self.nearest[client[self._first]] = distance[self._first]
 
-    def __init__(
-        self, model: Model, points: Points, base: Floats, levels: Floats, string: String
-    ) -> None:
-        self._model, self._base = model, base
-        # Few picks can afford more groups each. Very many get fewer, to keep their pairs in memory.
-        picks = int(max(min(len(string), (1000 * len(string)) ** 0.5), 10))
-        self._groups, self._of_site = _groups(points, model.weights, levels[1], picks)
-        self._weights = np.bincount(self._groups, model.weights)
-        rows = np.vstack([base, levels]).T
-        self._costs, first, second = means_of(self._groups, model.weights, rows).T
-        sites = means_of(self._of_site, np.ones(points.sites), points.site_points)
-        centres = means_of(self._groups, model.weights, points.client_points)
-        start, squared = (first + second) / 2, bool(points.metric and points.metric.squared)
-        self._caps = np.minimum(np.maximum(second, start * (2.2 if squared else 1.5)), self._costs)
-        pairs = Nearby(sites, centres, points.metric, model.sizes).within(self._caps)
-        parts = chunks(pairs.sites, 2 * CHUNK * pairs.sites // (len(pairs.near) + 1))
-        self._unit_level = float(self._caps.max()) or 1.0
-        self._parts = [_SiteGroups(pairs, some, self._unit_level) for some in parts]
-        self._scale = _root_scale(self._weights / np.where(start > 0, start, np.inf))
-        self.start, self.low, self.high = start * self._scale, 0.0, self._caps * self._scale
-        cost = float(model.weights @ levels[0])
-        self.tolerance, self.unit = 1e-3 * cost, 1.5 * cost / len(string)
-        self.roundings = max(points.roundings, 64)
-        # Each node of a search would need a proof, which takes far longer than its steps.
-        self.work = points.sites * 20.0
-        self.steps = int(np.clip(6e8 / (len(pairs.near) + 1), 80, 260))
-
-    def _multipliers(self, parameters: Floats) -> Floats:
-        return np.asarray(np.minimum(parameters / self._scale, self._caps))
-
-    def rough_cut(self, parameters: Floats) -> tuple[float, Floats]:
-        multipliers = self._multipliers(parameters)
-        shares = (multipliers / self._unit_level).astype(np.float32)
-        heaviest = float(self._weights.max()) or 1.0
-        weights = (self._weights / heaviest).astype(np.float32)
-        saved = in_parallel(lambda part: part.savings(shares, weights), self._parts)
-        savings = np.concatenate(list(saved), dtype=float) * (self._unit_level * heaviest)
-        return float(self._weights @ (self._costs - multipliers)), savings[self._of_site]
-
-    def slope(self, parameters: Floats, indices: Indices, counts: Floats) -> Floats:
-        amounts = np.bincount(self._of_site[indices], counts, self._of_site.max() + 1).astype(float)
-        parts = list(in_parallel(lambda part: part.served(amounts), self._parts))
-        served = np.sum(parts, axis=0, dtype=float)
-        return np.asarray((served - 1) * self._weights / self._scale)
-
-    def cut(self, parameters: Floats) -> tuple[float, Floats]:
-        model, sites = self._model, np.arange(self._model.distances.sites)
-        shares = self._multipliers(parameters) / np.where(self._costs > 0, self._costs, 1.0)
-        multipliers = self._base * shares.clip(0, 1)[self._groups]
-        constant = float((model.weights * (self._base - multipliers)).sum())
-        return constant, model.distances.savings(multipliers, model.weights, sites)
+    def program(self, task: Task, costs: Floats) -> Program:
+        """Return the program with these costs. Its columns are the candidates, then the levels."""
+        many, levels = len(task.candidates), np.arange(len(self.steps))
+        program, later = Program(costs, many), levels[~self._first]
+        served, unserved = (self._of_pair, self._sites, 1), (levels, many + levels, 1)
+        program.add_rows(self._first, np.inf, served, unserved, (later, many + later - 1, -1))
+        if task.length < many:
+            program.add_rows(-np.inf, task.length, (0, np.arange(many), 1))
+        program.add_rules(task, task.candidates)
+        return program
 
 
-class _SiteGroups:
-    """Some groups of sites, with their distances in single precision, as shares of a unit."""
-
-    def __init__(self, pairs: Sparse, sites: slice, unit: float) -> None:
-        self._sites, own = sites, pairs.of_sites(np.arange(pairs.sites)[sites])
-        assert own.distances is not None
-        self._near = own.near.astype(np.intp)
-        self._distances = (own.distances / unit).astype(np.float32)
-        self._saved = own.matrix(np.zeros_like(self._distances))
-
-    def savings(self, multipliers: Singles, weights: Singles) -> Singles:
-        saved = multipliers.take(self._near, out=self._saved.data, mode="clip")
-        saved -= np.minimum(saved, self._distances)
-        return np.asarray(self._saved @ weights)
-
-    def served(self, amounts: Floats) -> Singles:
-        """Return how much of these sites each client has within the latest multipliers."""
-        self._saved.data[:] = self._saved.data > 0
-        return np.asarray(self._saved.T @ amounts[self._sites].astype(np.float32))
+def _best(model: Model, task: Task, levels: Levels) -> Solution:
+    """Return the string of most value."""
+    program = levels.program(task, np.append(np.zeros(len(task.candidates)), levels.steps))
+    # In these units the gap is 100,000, or whole costs stay whole, far above HiGHS's tolerances.
+    unit = 1.0 if model.is_whole and task.gap < 1e6 else task.gap / 1e5 or 1.0
+    outcome = program.solve(task, unit, np.isin(task.candidates, task.best))
+    string = task.best if outcome.chosen is None else task.candidates[outcome.chosen].tolist()
+    found = Solution(string=string, reason=outcome.reason, interrupted=outcome.interrupted)
+    if not outcome.optimal:
+        return attrs.evolve(found, upper=model.saving(levels.nearest) - outcome.floor)
+    # In costs, which keep their digits: what the string pays beyond the solver's lower bound.
+    paid = float((model.weights * (model.levels([*task.fixed, *string]) - levels.nearest)).sum())
+    return attrs.evolve(found, error=max(paid - outcome.floor, outcome.tolerance))
 
 
-def _groups(points: Points, weights: Floats, levels: Floats, picks: int) -> tuple[Indices, Indices]:
-    """Return the group of each client and each site. A site weighs as its nearest client does."""
-    from scipy.spatial import KDTree
-
-    scales = np.ones_like(levels) if points.metric and points.metric.squared else levels
-    near = KDTree(points.client_points).query(points.site_points)[1]
-    clients = grouped(points.client_points, weights, scales, _CLIENTS * picks)
-    site_weights = weights[near] + weights.mean() / 4
-    return clients, grouped(points.site_points, site_weights, scales[near], _SITES * picks)
+def _cheapest(model: Model, task: Task, levels: Levels, costs: Floats) -> Solution:
+    """Return the cheapest string that is worth enough, given the candidates' costs."""
+    steps, most = levels.steps, model.saving(levels.nearest)
+    spare = most - task.enough + sum_error(2 * len(model.weights) + 16, most + abs(task.enough))
+    spare = math.floor(spare) if model.is_whole else spare
+    program = levels.program(task, np.append(costs, np.zeros(len(steps))))
+    columns, fits = len(costs) + np.arange(len(steps)), steps <= spare
+    program.add_rows(-np.inf, 0.0, (0, columns[~fits], 1.0))
+    if spare > 0:  # The solver's tolerance is a billionth of what can be spared.
+        program.add_rows(-np.inf, 1e3, (0, columns[fits], 1e3 * steps[fits] / spare))
+    start = np.isin(task.candidates, task.best)
+    spent = float(costs[start].sum())
+    outcome = program.solve(task, 1.0 if is_whole(costs) and spent < 1e6 else spent / 1e5, start)
+    string = task.best if outcome.chosen is None else task.candidates[outcome.chosen].tolist()
+    return Solution(
+        string=string, lower=outcome.floor, reason=outcome.reason, interrupted=outcome.interrupted
+    )

@@ -15,9 +15,8 @@ import numpy as np
 from stringbound.numerics import Floats, Indices, String
 from stringbound_blocks.arrays import chunks, is_whole
 from stringbound_blocks.best_of.blocks import BestOf, Coverage
-from stringbound_blocks.best_of.dual import MedianDual
+from stringbound_blocks.best_of.dual import Levels, MedianDual
 from stringbound_blocks.best_of.model import Model
-from stringbound_blocks.best_of.program import Levels
 from stringbound_blocks.best_of.states import NearestSiteGains
 from stringbound_blocks.linear import Constant
 from stringbound_blocks.sums import Term

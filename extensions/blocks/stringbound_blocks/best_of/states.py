@@ -9,7 +9,7 @@ import numpy as np
 
 from stringbound.numerics import Floats, Indices
 from stringbound_blocks.arrays import CHUNK, chunks, map_chunks
-from stringbound_blocks.best_of.clustering import LocationAllocation
+from stringbound_blocks.best_of.aggregation import LocationAllocation
 from stringbound_blocks.best_of.distances import Screen, Sparse
 from stringbound_blocks.best_of.model import Model
 from stringbound_blocks.best_of.nearby import Nearby

@@ -47,7 +47,7 @@ class Forkable(Gains):
     #: The containers and inner states that `push` and `remove` change in place.
     _mutable: tuple[str, ...] = ()
 
-    def fork(self) -> Gains | None:
+    def fork(self) -> Self | None:
         twin = copy.copy(self)
         for name in self._mutable:
             if isinstance(own := getattr(self, name), np.ndarray | list | dict | None):

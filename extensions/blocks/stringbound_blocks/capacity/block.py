@@ -284,6 +284,7 @@ class SplitSurrogate(Forkable, Surrogate):
         if len(indices) != 1:
             return self._knapsack_values(indices, self._transport().priced_costs().min(axis=0))
         before, twin = self.estimate(), self.fork()
+        assert twin is not None
         twin.push(int(indices[0]))
         return np.array([max(twin.estimate() - before, -self._instance.opening_costs[indices[0]])])
 

@@ -294,3 +294,10 @@ def test_a_problems_own_cost_goes_before_that_of_its_sum():
 def test_what_cancels_in_a_symbol_that_the_screen_passes_over_is_allowed_for(effort):
     block = Linear([0, 1e12]) + BestOf([[0.50003], [0.50005]]) + Linear([0, -1e12])
     assert sb.run(block, 1, effort=effort).certificate.upper >= block.objective((1,)) == 0.50005
+
+
+@pytest.mark.parametrize("first", [[100, 1], [0, 1], [1, 100]])
+def test_other_weights_keep_the_rule_that_every_client_is_served(first):
+    block = BestOf.from_distances({"near": [99, 0], "both": [5, 5]}, first).within(5)
+    result = sb.run(block.reweighted([1, 100]), horizon=1, effort="exact")
+    assert (result.best.string, result.cost.best) == (("both",), 505)

@@ -201,6 +201,12 @@ class BestOf(_Served):
         twin._furthest = distance if self._furthest is None else min(distance, self._furthest)
         return twin
 
+    def reweighted(self, weights: Any) -> Self:
+        twin = super().reweighted(weights)
+        # The penalties that keep every column served depend on the weights.
+        limit = self._furthest if self._serves_all else None
+        return twin if limit is None else twin.within(limit)
+
     def pairs_within(self, distance: float) -> Any:
         """Return a new sparse matrix of the distances up to this one, with a row for each symbol.
 

@@ -177,7 +177,7 @@ class Capped(OfTotals):
         return self._value_of(self._caps) + math.fsum(self._beyond.tolist())
 
     def cuts(self, fixed: String, string: String, length: int) -> Relaxation:
-        return _CapDual(self, fixed, length)
+        return _CapDual(self, fixed, string, length)
 
 
 class _TotalGains(Forkable):
@@ -304,7 +304,7 @@ class _CapDual(Relaxation):
 
     smooth = excludes_baseline = True
 
-    def __init__(self, block: Capped, fixed: String, length: int) -> None:
+    def __init__(self, block: Capped, fixed: String, string: String, length: int) -> None:
         self._cells, self._weights = cells, weights = block._cells, block._weights
         self._residual = residual = block._base(*block._totals(fixed), slice(None))
         # A cap that no string reaches takes no part, however large it is.
@@ -312,7 +312,9 @@ class _CapDual(Relaxation):
         self._full = np.where(binds, residual, 0.0) * weights
         self._scale = np.where(binds, np.sqrt(residual) * np.sqrt(weights), 1.0)
         self.low, self.high = 0.0, self._scale * binds
-        self.start = self.high / 4
+        reached = np.minimum(np.add(*block._totals(string)), residual)
+        filled = reached / np.where(binds, residual, 1.0)
+        self.start = self.high * 0.5 * filled**2
         self.steps, self.roundings = block._steps(), cells.width + 16
         self.grain = _granularity(weights, block._caps, cells.amounts)
 

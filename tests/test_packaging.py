@@ -1,5 +1,7 @@
 """The distribution installs from a git URL and runs outside the checkout."""
 
+import ast
+import importlib
 import json
 import os
 import subprocess
@@ -38,3 +40,13 @@ def test_a_plain_install_from_git_does_every_problem(tmp_path):
     assert len(list(tmp_path.glob("venv/**/stringbound*/py.typed"))) == len(
         list(ROOT.glob("[cep]*/**/py.typed"))
     )
+
+
+def test_the_bundled_plugins_import_only_public_names():
+    trees = [ast.parse(path.read_bytes()) for path in ROOT.glob("plugins/**/*.py")]
+    lines = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    ours = [line for line in lines if line.module.partition(".")[0] == "stringbound"]
+    assert ours
+    for line in (line for line in ours if line.module != "stringbound.kit"):
+        public = importlib.import_module(line.module).__all__
+        assert {name.name for name in line.names} <= set(public), line.module

@@ -408,7 +408,7 @@ def _rules_out(
 ) -> bool:
     """Return whether some multipliers rule a radius out. `multipliers` is updated in place.
 
-    The solvers' own `QuasiNewton` would leave some bounds looser than SciPy's L-BFGS-B does.
+    The solvers' own L-BFGS would leave some bounds looser than SciPy's L-BFGS-B does.
     """
     from scipy.optimize import Bounds, minimize
     from scipy.sparse import csr_array

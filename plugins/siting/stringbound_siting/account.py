@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
+from decimal import ROUND_CEILING
 from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
 from stringbound import Floats, Indices, KeyFigure, Report, Result
-from stringbound.kit.text import count, number, number_up, percent
+from stringbound.kit.text import count, number, percent
 from stringbound_siting import site_tables
 from stringbound_siting.assignment import Assignment, Picked, Plan, assign, total_of
 from stringbound_siting.distances import Travel
@@ -52,8 +53,9 @@ class Measure(NamedTuple):
         return f"{number(amount, digits)} {self.unit or ''}".rstrip()
 
     def at_most(self, bound: float) -> str:
-        """Write an upper bound, rounded to its safe side."""
-        return f"at most {number_up(bound)} {self.unit or ''}".rstrip()
+        """Write an upper bound, rounded up, though not for its round-off alone."""
+        rounded = number(bound * (1 - 1e-12), rounding=ROUND_CEILING)
+        return f"at most {rounded} {self.unit or ''}".rstrip()
 
 
 def measure_of(options: Options, model: Model) -> Measure:

@@ -141,6 +141,7 @@ class MarketShare(Siting):
         loads = self._won(plan.open)
         sites["load"], won = loads[plan.open], loads[plan.new].sum() + loads[plan.fixed].sum()
         if len(model.existing):
+            sites |= {f"{one}_input": sites[one] for one in ("load_today", "taken") if one in sites}
             sites["load_today"] = self._won(model.existing)[plan.open]
             sites["taken"] = (self._won(plan.kept) - loads)[plan.open].clip(0)
         if won and len(plan.kept):

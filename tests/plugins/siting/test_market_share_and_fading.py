@@ -190,3 +190,11 @@ def test_too_many_pairs_are_refused_before_they_are_measured():
     points = np.random.default_rng(0).random((20_000, 2))
     with pytest.raises(sb.StringboundError, match=r"400,000,000 pairs .* limit is 40,000,000"):
         sb.load("market-share", points=points, outside=1, nearest=0.1)
+
+
+def test_a_users_own_column_is_kept_beside_ours_of_that_name():
+    points = {"id": ["a", "b"], "x": [0, 500], "y": [0, 0], "taken": [7, 8]}
+    problem = sb.load("market-share", points=points, existing=["a"], outside=100, nearest=10)
+    table = sb.run(problem, 1).tables["sites"]
+    assert table["taken_input"] == [7, 8]
+    assert table["taken"][0] > 0 == table["taken"][1]

@@ -3,7 +3,7 @@
 The rows are dualised, and so are the positions that distinct symbols compete for. What is left is
 a maximum at each position, or a longest walk. Any multipliers give a true bound. Those of the
 positions come from an exact assignment, and the others from an entropic smoothing. That is
-minimised by SciPy's L-BFGS-B: our own `QuasiNewton` leaves looser bounds here, in more time.
+minimised by SciPy's L-BFGS-B: our own L-BFGS leaves looser bounds here, in more time.
 """
 
 import math

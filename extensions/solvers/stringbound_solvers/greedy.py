@@ -108,7 +108,9 @@ class LazyPicker(EagerPicker):
             self.overestimate((feasible & (self.latest_gains == np.inf)).nonzero()[0])
             self._leaders = None
         if self._screens:
-            self._scan(feasible, self.overestimate, exact=False)
+            indices, estimates = self._scan(feasible, self.overestimate, exact=False)
+            if self._costs is None and (clear := self._clear_winner(indices[estimates.argmax()])):
+                return clear
         indices, gains = self._scan(feasible, self.evaluate, exact=True)
         if self.problem.evidence.witnesses and not self.problem.has(Property.SUBMODULAR):
             self.lazy = False
@@ -116,6 +118,14 @@ class LazyPicker(EagerPicker):
         order = indices.argsort()
         symbol, gain = self._choose(indices[order], gains[order])
         return Pick(symbol, gain, gain)
+
+    def _clear_winner(self, leader: int) -> Pick | None:
+        """Return the screen's leader, if its exact gain leaves every other symbol behind."""
+        gain = float(self.evaluate(np.array([leader]))[0])
+        tying = gain - self._tie(gain) - self.problem.roundoff.value_error
+        is_alone = np.count_nonzero(self.latest_gains >= tying) == 1
+        is_clear = is_alone and not self.problem.evidence.witnesses
+        return Pick(int(leader), gain, gain) if is_clear else None
 
     def _queues(self, mask: Mask) -> Iterator[Indices]:
         """Yield the feasible leaders, and then, only if one could still win, the other symbols."""

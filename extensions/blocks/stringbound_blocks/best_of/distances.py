@@ -99,7 +99,12 @@ class Distances(abc.ABC):
 
     def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         """Return each site's marginal gain: the weighted sum of max(0, level - distance)."""
+        if len(sites) == 1:
+            near, distances = self.row(int(sites[0]))
+            return np.array([np.maximum(levels[near] - distances, 0.0) @ weights[near]])
+        return self._savings(levels, weights, sites)
 
+    def _savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         def part(some: Indices) -> Floats:
             block = self.block(some)
             np.subtract(levels, block, out=block)
@@ -251,7 +256,7 @@ class Sparse(Distances):
         block[rows, places[near]] = distances
         return block[:, :-1]
 
-    def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
+    def _savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         if len(sites) > max(self.sites // 4, 32):
             return self.all_savings(levels, weights)[sites]
         rows, near, distances = self.all_pairs(sites)

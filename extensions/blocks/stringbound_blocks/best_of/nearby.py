@@ -49,9 +49,9 @@ class Nearby(Points):
         reaches = cells.reaches(cells.arranged(levels))
         return len(sites) > 2 and bool(cells.near(sample, reaches).mean() < share)
 
-    def savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
+    def _savings(self, levels: Floats, weights: Floats, sites: Indices) -> Floats:
         if not self._are_local(sites, levels, 0.4):
-            return super().savings(levels, weights, sites)
+            return super()._savings(levels, weights, sites)
         cells = self.cells
         levels, weights = cells.arranged(levels), cells.arranged(weights)
         reaches = cells.reaches(levels)

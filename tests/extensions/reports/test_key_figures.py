@@ -181,3 +181,12 @@ def test_a_users_own_mast_has_no_unit(problem, tmp_path):
     result.save(tmp_path / "r.xlsx")
     sheet = openpyxl.load_workbook(tmp_path / "r.xlsx")["sites"]
     assert {c[0].value: c[1].number_format for c in sheet.columns}["mast"] == "#,##0.00"
+
+
+def test_gains_and_regrets_of_a_cover_say_what_they_count():
+    cover = {"points": HOMES, "demand": "people", "radius": 1}
+    scenarios = {"id": HOMES["id"], "jobs": [5, 1, 1, 0]}
+    result = sb.run(sb.load("max-coverage", **cover, scenarios=scenarios), 1, effort="quick")
+    page = html.unescape(render(result))
+    assert "A gain of 100 is 1 percentage point of the share covered." in page
+    assert "These are amounts of each scenario's own demand." in page

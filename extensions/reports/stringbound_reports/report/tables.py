@@ -115,6 +115,8 @@ def _plan(result: Result, title: str) -> Iterator[Grid]:
     is_wide = len([*lead, *known, *extras]) > _MOST_COLUMNS
     verb = "saves" if result.cost else "adds"
     gains = f"A gain is what a pick {verb} after those above it." if "gain" in columns else ""
+    if gains and not result.cost and (measure := measure_of(result)).unit == "%":
+        gains += f" A gain of {number(measure.scale)} is 1 percentage point of the {measure.label}."
     yield listing(title, known, gains) if is_wide else listing(title, known + extras, gains, more)
     if losses:
         caption = f"{_LOSSES} {words.on_losses(result)}"
@@ -165,9 +167,11 @@ def _listing(title: str, table: Table, result: Result) -> Grid:
         called = names_in(result, column=grids.stem_of(name)) if "name" not in table else {}
         first = [plain(cells[at]) if at < len(cells) else None for at in rows[:most]]
         columns[name] = [called.get(str(one)) or one for one in first]
+    caption = _left_out(len(rows), most, len(names) - _MOST_COLUMNS)
     if "scenario" in columns:  # Its demand need not be in the unit of the clients' weights.
         columns = {"demand" if name == "weight" else name: columns[name] for name in columns}
-    caption = _left_out(len(rows), most, len(names) - _MOST_COLUMNS)
+        if "baseline" in table and measure_of(result).unit == "%":
+            caption = f"These are amounts of each scenario's own demand. {caption}".strip()
     grid = _grid(_by_name(columns) if names[:1] == ["site"] else columns, result)
     return grid._replace(title=title, caption=caption if len(rows) else "There are none.")
 

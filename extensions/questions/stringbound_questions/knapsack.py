@@ -107,9 +107,10 @@ class CoverDual:
     def maximise(self, start: Floats, shares: Sequence[float], steps: int) -> Floats:
         """Return the smoothed knapsack's x, after steps at these shares of a pick's mean cost."""
         spent, picks = self._best.spent, len(self._best.string or ())
-        schedule = [share * spent / picks for share in shares], steps
+        temperatures = [share * spent / picks for share in shares]
+        oracle, cuts = self._oracle, self.cuts
         *_, last = smoothing_phases(
-            self._oracle, self.cuts, start, lambda: -spent, *schedule, least_fall=_LEAST_FALL
+            oracle, cuts, start, lambda: -spent, temperatures, steps, least_fall=_LEAST_FALL
         )
         return sums_by(last.solution.indices, last.solution.counts, len(self.knapsack.costs))
 

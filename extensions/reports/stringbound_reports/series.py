@@ -18,6 +18,7 @@ from stringbound.numerics import Floats
 from stringbound.result import Result, Status
 from stringbound_descriptions import (
     Measure,
+    Standing,
     Table,
     raw_column,
     spending_of,
@@ -67,7 +68,7 @@ def gap_of(result: Result) -> Gap | None:
         return None
     standing = spending_of(result) if is_reached else standing_of(result)
     measure = standing.measure
-    bars = [] if is_reached else list(_other_bars(result, measure))
+    bars = [] if is_reached else list(_other_bars(result, standing))
     bars.append(Level("ours", _our_name(result), measure.of(standing.figure), standing.figure_text))
     if standing.bound is not None:
         bound = measure.of(standing.bound)
@@ -76,14 +77,14 @@ def gap_of(result: Result) -> Gap | None:
     return Gap(heading, bars, standing.bound_text not in ("", standing.figure_text))
 
 
-def _other_bars(result: Result, measure: Measure) -> Iterator[Level]:
-    *_, alone, yours = standing_of(result)
+def _other_bars(result: Result, standing: Standing) -> Iterator[Level]:
+    measure, alone, yours = standing.measure, standing.greedy, standing.given
     if yours is not None:
         yield Level("yours", "Your plan", measure.of(yours), measure.text(yours))
     if result.target:
         text = measure.text(result.target.value, lambda value: number(value, 8))
         yield Level("target", "Target", measure.of(result.target.value), text)
-    elif result.greedy.complete and measure.text(alone) != standing_of(result).figure_text:
+    elif result.greedy.complete and measure.text(alone) != standing.figure_text:
         yield Level("greedy", "Greedy alone", measure.of(alone), measure.text(alone))
 
 
